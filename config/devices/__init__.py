@@ -1,0 +1,26 @@
+"""`[devices.<name>]`: something that speaks on a serial port and gives named fields."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from config.devices.modbus import ModbusDevice
+from config.devices.pakbus import PakbusDevice
+from config.devices.rg15 import Rg15Device
+from config.devices.sdi12 import Sdi12Device
+from config.devices.tdr100 import Tdr100Device
+from config.devices.vedirect import VedirectDevice
+from config.devices.witmotion import WitmotionDevice
+from config.devices.xmesh import XmeshDevice
+
+Device = Annotated[
+    ModbusDevice
+    | PakbusDevice
+    | Rg15Device
+    | Sdi12Device
+    | Tdr100Device
+    | VedirectDevice
+    | WitmotionDevice
+    | XmeshDevice,
+    Field(discriminator="driver"),
+]

@@ -1,0 +1,12 @@
+"""A Victron charge controller or battery monitor on VE.Direct."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from config.devices.base import SerialDevice
+
+
+class VedirectDevice(SerialDevice):
+    driver: Literal["vedirect"]
+    baud: int = Field(default=19200, ge=300, le=921600)

@@ -1,0 +1,33 @@
+"""The whole site file."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from config.devices import Device
+from config.sampling import Sampling
+from config.sensors import Sensor
+from config.slope import Slope
+from config.uplink import UplinkSettings
+from config.values import Name, Section
+
+
+class Identity(Section):
+    """`[site]`. A relative `state_dir` counts from the site file's folder."""
+
+    id: Name
+    name: str = Field(default="", max_length=200)
+    state_dir: Path = Path("/var/lib/slopewatch")
+
+
+class Site(Section):
+    site: Identity
+    sampling: Sampling = Sampling()
+    slope: Slope | None = None
+    uplink: UplinkSettings | None = None
+    devices: dict[Name, Device] = Field(default={}, max_length=256)
+    sensors: dict[Name, Sensor] = Field(default={}, max_length=512)
+
+    @property
+    def database(self) -> Path:
+        return self.site.state_dir / "slopewatch.db"

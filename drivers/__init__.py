@@ -1,0 +1,1 @@
+"""Bytes to raw samples: wire codecs, and one module for each instrument."""

@@ -1,0 +1,64 @@
+"""What a driver is given and what it returns.
+
+A driver lives in `drivers/<driver>.py` and is built by that module's `build(settings)`.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+from config.errors import SlopewatchError
+from config.sensors import Sensor
+from drivers.port import Port
+
+# None is a value that the device could not give. NaN and infinity never leave a driver.
+Value = float | tuple[float | None, ...] | None
+Cursor = Mapping[str, str | int | float]
+
+
+class DeviceError(SlopewatchError):
+    """The device answered wrongly. The message names the likely cause and the fix."""
+
+
+class NoReplyError(DeviceError):
+    """The device said nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """Values that a device gave at one moment, by field name."""
+
+    values: Mapping[str, Value]
+    # Unix time, for a device that keeps its own records. Otherwise the gateway stamps it.
+    time: float | None = None
+    # Quality flags, by field name.
+    flags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Where to go on from. It is stored in the same transaction as the readings.
+    cursor: Cursor | None = None
+    # The one sensor that the values belong to, where the device was set up for it.
+    sensor: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """The sensors that are due, and the cursor of the last sample taken in."""
+
+    sensors: Mapping[str, Sensor] = field(default_factory=dict)
+    cursor: Cursor | None = None
+
+
+@runtime_checkable
+class Reader(Protocol):
+    """A device that is asked. Samples yielded before a `DeviceError` are kept."""
+
+    def read(self, port: Port, request: Request) -> Iterator[Sample]: ...
+
+
+@runtime_checkable
+class Listener(Protocol):
+    """A device that reports when it likes. Bad bytes are skipped, never raised."""
+
+    def feed(self, data: bytes, now: float) -> list[Sample]: ...
+
+
+Driver = Reader | Listener

@@ -1,0 +1,37 @@
+"""Commands found by module name and imported on use, so the daemon loads only its own."""
+
+import importlib
+import pkgutil
+from difflib import get_close_matches
+from typing import Any
+
+import click
+
+
+def module_names(package: str) -> list[str]:
+    """The modules of a package as users spell them: `-` for `_`, and `import_` as `import`."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    return sorted(m.name.rstrip("_").replace("_", "-") for m in modules if m.name[0] != "_")
+
+
+def load_module(package: str, name: str) -> Any:
+    suffix = "_" if name == "import" else ""
+    return importlib.import_module(f"{package}.{name.replace('-', '_')}{suffix}")
+
+
+class PackageGroup(click.Group):
+    def __init__(self, *args: Any, package: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._package = package
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return module_names(self._package)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            command: click.Command = load_module(self._package, cmd_name).command
+            return command
+        if not ctx.resilient_parsing and (close := get_close_matches(cmd_name, names, n=1)):
+            ctx.fail(f"No such command {cmd_name!r}. Did you mean {close[0]!r}?")
+        return None

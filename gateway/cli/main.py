@@ -1,0 +1,36 @@
+"""The `slopewatch` entry point."""
+
+import os
+import sys
+
+import click
+
+from config.errors import SlopewatchError
+from gateway.cli.discovery import PackageGroup
+from reduction.errors import ReductionError
+
+
+@click.group(
+    cls=PackageGroup,
+    package="gateway.cli.commands",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="slopewatch")
+def cli() -> None:
+    """Watch a railway embankment, and warn before it slips."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        cli.main(arguments, prog_name="slopewatch")
+    except SlopewatchError as error:
+        click.echo(error, err=True)
+        sys.exit(error.exit_status)
+    except ReductionError as error:
+        click.echo(error, err=True)
+        sys.exit(2)
+    except OSError as error:
+        where = f" {error.filename}" if error.filename else " a file or connection"
+        cause = os.strerror(error.errno) if error.errno else error
+        click.echo(f"Cannot use{where}: {cause}. Check the path and its permissions.", err=True)
+        sys.exit(1)

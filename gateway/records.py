@@ -1,0 +1,89 @@
+"""What the gateway stores and publishes. Times are Unix seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, NamedTuple
+
+from config.values import Mode
+from drivers.contract import Value
+
+Level = Literal["advisory", "warning", "alarm"]
+LEVELS: tuple[Level, ...] = ("advisory", "warning", "alarm")
+AlertState = Literal["raised", "acknowledged", "cleared"]
+# Anything that `json` can write.
+Json = Any
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Channel(NamedTuple):
+    """One quantity. `quality` is empty when the value is good."""
+
+    value: Value
+    unit: str
+    quality: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """All the channels of one sensor at one time; each is a `reading` to users."""
+
+    time: float
+    sensor: str
+    kind: str
+    channels: Mapping[str, Channel]
+    # The sensor's inputs as the device gave them.
+    raw: Mapping[str, Value] = field(default_factory=dict)
+    # JSON of the settings and baseline in force. The store keeps each distinct text once.
+    calibration: str = ""
+
+    def good(self, channel: str) -> float | None:
+        """The channel's number, if it has one and no flag doubts it."""
+        found = self.channels.get(channel)
+        if found is None or found.quality or isinstance(found.value, tuple):
+            return None
+        return found.value
+
+
+@dataclass(frozen=True, slots=True)
+class ModeChange:
+    time: float
+    mode: Mode
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """One step in an alert's life. Every step of one event has the same `id`."""
+
+    time: float
+    id: str
+    rule: str
+    level: Level
+    state: AlertState
+    sensor: str | None
+    message: str
+    # Further payload fields, such as chainage_m, measured, limit, unit, evidence and action.
+    details: Mapping[str, Json] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """A forecast time of failure. With no times, the sensor's forecast is withdrawn."""
+
+    time: float
+    sensor: str
+    failure_time: float | None
+    earliest: float | None
+    latest: float | None
+
+
+Record = Measurement | ModeChange | Alert | Forecast
+
+
+def iso_time(time: float) -> str:
+    """ISO 8601 in UTC, with milliseconds only where there are some."""
+    moment = _EPOCH + timedelta(milliseconds=round(time * 1000))
+    precision = "milliseconds" if moment.microsecond else "seconds"
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")

@@ -1,0 +1,1 @@
+"""Raw inputs to channels, with one module for each kind of sensor."""

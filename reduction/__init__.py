@@ -1,0 +1,1 @@
+"""Soil mechanics and signal maths, as pure functions."""

@@ -1,0 +1,1 @@
+"""A slope with known truth, and devices that speak their wire protocols."""

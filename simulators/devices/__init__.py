@@ -1,0 +1,1 @@
+"""Simulated instruments. They share no codec or equation with the drivers."""

@@ -1,0 +1,105 @@
+"""A pseudo-terminal with simulated devices on its far end."""
+
+import os
+import select
+import threading
+import time
+import tty
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+
+class Device:
+    """A simulated instrument. It overrides whichever of the two methods it needs."""
+
+    def receive(self, data: bytes) -> Iterable[bytes | float]:
+        """Answer bytes from the host, in any chunking. A float is a pause in seconds."""
+        return ()
+
+    def emit(self) -> bytes:
+        """What the device sends unasked, each time that its period comes round."""
+        return b""
+
+
+class Terminal:
+    """Every device hears every byte, as on a shared bus. The host opens `path`."""
+
+    def __init__(
+        self,
+        *devices: Device,
+        link: Path | None = None,
+        emit_every_s: float | None = None,
+        pace: float = 1.0,
+    ) -> None:
+        self.devices = list(devices)
+        # Applied to all that the devices send: line noise, or a cut wire.
+        self.damage: Callable[[bytes], bytes] = lambda data: data
+        self._link = link
+        self._emit_every_s = emit_every_s
+        self._pace = pace
+        self._thread: threading.Thread | None = None
+        self.plug()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.unplug()
+
+    def plug(self) -> None:
+        """Appear as a new adapter; `link` then points at it, as a udev name would."""
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.path = os.ttyname(self._slave)
+        if self._link:
+            self._link.unlink(missing_ok=True)
+            self._link.symlink_to(self.path)
+            self.path = str(self._link)
+        self._stop_read, self._stop_write = os.pipe()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def unplug(self) -> None:
+        if self._thread is None:
+            return
+        os.write(self._stop_write, b"x")
+        self._thread.join()
+        self._thread = None
+        if self._link:
+            self._link.unlink(missing_ok=True)
+        for descriptor in (self._master, self._slave, self._stop_read, self._stop_write):
+            os.close(descriptor)
+
+    def send(self, data: bytes, patience_s: float = 0.5) -> None:
+        """Put bytes on the wire. What a full port will not take is lost, as on a real one."""
+        data = self.damage(data)
+        while data and self._thread and select.select([], [self._master], [], patience_s)[1]:
+            with suppress(BlockingIOError):
+                data = data[os.write(self._master, data) :]
+
+    def _serve(self) -> None:
+        next_emission = time.monotonic()
+        while True:
+            wait_s = None
+            if self._emit_every_s is not None:
+                if time.monotonic() >= next_emission:
+                    self.send(b"".join(device.emit() for device in self.devices), patience_s=0)
+                    next_emission = time.monotonic() + self._emit_every_s
+                wait_s = max(next_emission - time.monotonic(), 0)
+            ready = select.select([self._master, self._stop_read], [], [], wait_s)[0]
+            if self._stop_read in ready:
+                return
+            if ready:
+                with suppress(BlockingIOError):
+                    self._answer(os.read(self._master, 4096))
+
+    def _answer(self, data: bytes) -> None:
+        for device in self.devices:
+            for step in device.receive(data):
+                if isinstance(step, bytes):
+                    self.send(step)
+                else:
+                    select.select([self._stop_read], [], [], step * self._pace)
