@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from config.alerts import Alerts
 from config.devices import Device
 from config.sampling import Sampling
 from config.sensors import Sensor
@@ -23,6 +24,7 @@ class Identity(Section):
 class Site(Section):
     site: Identity
     sampling: Sampling = Sampling()
+    alerts: Alerts = Alerts()
     slope: Slope | None = None
     uplink: UplinkSettings | None = None
     devices: dict[Name, Device] = Field(default={}, max_length=256)

@@ -1,0 +1,60 @@
+"""Reading a site file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from config.errors import InputError
+from config.explain import explain
+from config.site import Site
+from config.text import read_text
+from config.wiring import wiring_problems
+
+MAX_SITE_FILE_BYTES = 1 << 20
+_MOST_PROBLEMS_SHOWN = 20
+_Section = TypeVar("_Section", bound=BaseModel)
+
+
+def load_site(path: Path) -> Site:
+    return parse_site(read_text(path, MAX_SITE_FILE_BYTES), path)
+
+
+def parse_site(text: str, path: Path) -> Site:
+    """The site in `text`. Relative paths count from `path`, which also names it in errors."""
+    document = _parse_toml(text, path)
+    try:
+        site = Site.model_validate(document)
+    except ValidationError as error:
+        problems = explain(error, Site)
+    else:
+        problems = list(wiring_problems(site))
+        if not problems:
+            return _anchored(site, path.absolute().parent)
+    shown = [f"{path}: {problem}" for problem in problems[:_MOST_PROBLEMS_SHOWN]]
+    if len(problems) > len(shown):
+        shown.append(f"{path}: and {len(problems) - len(shown)} more problems.")
+    raise InputError("\n".join(shown))
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests too deeply; a site file needs five levels.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text and durations in straight quotes, "
+            "write numbers with a decimal point, and give each key once."
+        ) from None
+
+
+def _anchored(section: _Section, folder: Path) -> _Section:
+    changes: dict[str, object] = {}
+    for key, value in section:
+        if isinstance(value, Path):
+            changes[key] = folder / value
+        elif isinstance(value, BaseModel) and (anchored := _anchored(value, folder)) is not value:
+            changes[key] = anchored
+    return section.model_copy(update=changes) if changes else section

@@ -1,0 +1,24 @@
+"""`slopewatch run`."""
+
+import logging
+import signal
+from pathlib import Path
+
+import click
+
+from config.load import load_site
+from gateway.cli.options import config_option
+from gateway.clock import SystemClock
+from gateway.daemon import Daemon
+
+
+@click.command("run")
+@config_option
+def command(config_path: Path) -> None:
+    """Run the gateway until it is stopped."""
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    daemon = Daemon(load_site(config_path), SystemClock())
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop_signal, lambda *_: daemon.stop())
+    with daemon:
+        daemon.run()

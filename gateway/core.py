@@ -1,0 +1,154 @@
+"""The deterministic core: samples and the time go in; records and deadlines come out."""
+
+import logging
+from collections.abc import Iterable, Mapping
+
+from config.explain import suggestion
+from config.site import Site
+from config.values import MODES, Mode
+from drivers.contract import Cursor, Request, Sample
+from gateway.alerts.book import AlertBook
+from gateway.alerts.thresholds import Thresholds
+from gateway.journal import Journal, Outcome
+from gateway.modes import Modes
+from gateway.rainfall import Rainfall
+from gateway.records import Json, Measurement
+from gateway.schedule import Schedule
+from gateway.station import Station
+
+log = logging.getLogger(__name__)
+
+# How much stored history rebuilds the windows, by kind of record.
+RECALL_S = {"rain": 18 * 86400.0}
+
+
+class Core:
+    def __init__(
+        self,
+        site: Site,
+        state: Mapping[str, Json] | None = None,
+        history: Iterable[Measurement] = (),
+    ) -> None:
+        """`state` and `history` come from the store, so that a restart changes no decision."""
+        state = state or {}
+        self._site = site
+        self.journal = Journal()
+        self.alerts = AlertBook(self.journal, state)
+        self._modes = Modes(site.sampling.hold, state.get("mode"))
+        self._rules = Thresholds(site, self.alerts, self._modes)
+        self._schedule = Schedule(site)
+        self._rainfall = {n: Rainfall(site) for n, s in site.sensors.items() if s.kind == "rain"}
+        self._stations: dict[str, list[Station]] = {}
+        for name, sensor in site.sensors.items():
+            self._stations.setdefault(sensor.device, []).append(Station(name, site, state))
+        self._cursors: dict[str, Cursor | None] = {
+            device: state.get(f"cursor/{device}") for device in self._stations
+        }
+        # Sensors whose next reading is stored, and the newest readings that were not.
+        self._owed: set[str] = set()
+        self._unstored: dict[str, Measurement] = {}
+        self._waiting: dict[str, set[str]] = {}
+        self._busy: set[str] = set()
+        self._logged: set[str] = set()
+        for measurement in history:
+            if measurement.sensor in self._rainfall:
+                self._rainfall[measurement.sensor].add(measurement)
+
+    @property
+    def mode(self) -> Mode:
+        return self._modes.current
+
+    def next_deadline(self) -> float:
+        return self._schedule.next_deadline(self.mode)
+
+    def drain(self) -> Outcome:
+        self.journal.save("mode", self._modes.saved())
+        return self.journal.drain()
+
+    def tick(self, now: float) -> tuple[dict[str, Request], bool]:
+        """The devices to read now, and whether a cycle has begun. Answer each with `finish`."""
+        self._update_mode(now)
+        due = self._schedule.take_due(now, self.mode)
+        for name in sorted(due.cycle | due.watch):
+            device = self._site.sensors[name].device
+            self._waiting.setdefault(device, set()).add(name)
+            if name not in due.cycle:
+                continue
+            if self._reports_unasked(device) and name in self._unstored:
+                self.journal.add(self._unstored.pop(name))
+            else:
+                self._owed.add(name)
+        requests = {}
+        for device in sorted(self._waiting.keys() - self._busy):
+            sensors = {name: self._site.sensors[name] for name in sorted(self._waiting.pop(device))}
+            requests[device] = Request(sensors, self._cursors[device])
+            self._busy.add(device)
+        return requests, bool(due.cycle)
+
+    def finish(self, device: str) -> None:
+        self._busy.discard(device)
+
+    def take(self, device: str, sample: Sample, now: float) -> None:
+        for station in self._stations.get(device, ()):
+            if station.is_in(sample):
+                try:
+                    self._observe(station, sample, now)
+                except Exception:
+                    # One sensor's fault must not blind the gateway to the others.
+                    if self._first_time(f"fault/{station.name}"):
+                        log.exception("A reading of %s could not be used.", station.name)
+            elif sample.sensor is None and not self._reports_unasked(device):
+                self._note_absent_field(station, sample)
+        if sample.cursor is not None:
+            self._cursors[device] = sample.cursor
+            self.journal.save(f"cursor/{device}", dict(sample.cursor))
+        self._update_mode(now)
+
+    def _observe(self, station: Station, sample: Sample, now: float) -> None:
+        name = station.name
+        seen = station.measure(sample, now if sample.time is None else sample.time, self.journal)
+        if name in self._rainfall:
+            seen = self._rainfall[name].with_totals(seen)
+        self._unstored[name] = seen
+        if sample.time is not None or name in self._owed or _must_be_kept(seen):
+            self._store(name)
+        decided = len(self.journal.pending.records)
+        self._rules.observe(seen)
+        self._update_mode(now)
+        if len(self.journal.pending.records) > decided:
+            self._store(name)
+
+    def _store(self, sensor: str) -> None:
+        self._owed.discard(sensor)
+        if sensor in self._unstored:
+            self.journal.add(self._unstored.pop(sensor))
+
+    def _update_mode(self, now: float) -> None:
+        before = self.mode
+        if change := self._modes.update(now):
+            self.journal.add(change)
+            if MODES.index(change.mode) > MODES.index(before):
+                self._schedule.hurry(self._site.sensors)
+
+    def _reports_unasked(self, device: str) -> bool:
+        return hasattr(self._site.devices.get(device), "report_interval")
+
+    def _note_absent_field(self, station: Station, sample: Sample) -> None:
+        device = station.settings.device
+        if device in self._site.devices and self._first_time(f"absent/{station.name}"):
+            hint = suggestion(station.main_field, sample.values)
+            log.warning(
+                "Sensor %s wants field %s, which %s did not send. %s",
+                *(station.name, station.main_field, device, hint),
+            )
+
+    def _first_time(self, event: str) -> bool:
+        known = event in self._logged
+        self._logged.add(event)
+        return not known
+
+
+def _must_be_kept(seen: Measurement) -> bool:
+    """Rain is an increment, so dropping a reading between cycles would lose it."""
+    rain = seen.channels.get("rain")
+    return rain is not None and (bool(rain.value) or bool(rain.quality))

@@ -1,0 +1,69 @@
+"""Which sensors are due. Cycles fall on multiples of their interval, so sensors coincide."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from config.site import Site
+from config.values import MODES, Mode
+
+_WATCHED_KINDS = ("rain", "mems")
+
+
+class Due(NamedTuple):
+    # Read and stored.
+    cycle: set[str]
+    # Read for the rules, and stored only if there is something to see.
+    watch: set[str]
+
+
+class Schedule:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._watched = {n for n, sensor in site.sensors.items() if sensor.kind in _WATCHED_KINDS}
+        self._last_cycle: dict[str, float] = {}
+        self._last_watch: float | None = None
+
+    def interval(self, sensor: str, mode: Mode) -> float:
+        every = self._site.sensors[sensor].every
+        if mode in every:
+            return every[mode]
+        # A sensor sped up for a calm mode must not slow down when the risk grows.
+        calmer = [every[calm] for calm in MODES[: MODES.index(mode)] if calm in every]
+        return min([self._site.sampling.interval(mode), *calmer])
+
+    def hurry(self, sensors: Iterable[str]) -> None:
+        """Make these due now."""
+        for sensor in sensors:
+            self._last_cycle.pop(sensor, None)
+
+    def take_due(self, now: float, mode: Mode) -> Due:
+        cycle = {
+            sensor
+            for sensor in self._site.sensors
+            if _is_due(self._last_cycle.get(sensor), self.interval(sensor, mode), now)
+        }
+        self._last_cycle.update(dict.fromkeys(cycle, now))
+        if not _is_due(self._last_watch, self._site.sampling.watch, now):
+            return Due(cycle, set())
+        self._last_watch = now
+        return Due(cycle, self._watched - cycle)
+
+    def next_deadline(self, mode: Mode) -> float:
+        cycles = (
+            _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
+            for sensor in self._site.sensors
+        )
+        return min([_next_slot(self._last_watch, self._site.sampling.watch), *cycles])
+
+
+def _next_slot(last: float | None, interval: float) -> float:
+    if last is None:
+        return -math.inf
+    slot = (last // interval + 1) * interval
+    return slot if slot > last else slot + interval
+
+
+def _is_due(last: float | None, interval: float, now: float) -> bool:
+    # A clock set back must not leave a sensor waiting for the old time to come round.
+    return last is None or now < last or now >= _next_slot(last, interval)

@@ -1,0 +1,81 @@
+"""One sensor inside the core: its fields, its reducer and what that remembers."""
+
+import importlib
+import json
+from collections.abc import Mapping
+
+from config.fields import FieldPart, parse_field
+from config.site import Site
+from drivers.contract import Sample, Value
+from gateway.journal import Journal
+from gateway.records import Json, Measurement
+from gateway.sensors.contract import Memory, Reducer
+
+# Settings that say where a sensor is or when it is read, and change none of its values.
+_NOT_CALIBRATION = {"description", "chainage_m", "every"}
+
+
+class Station:
+    def __init__(self, name: str, site: Site, state: Mapping[str, Json]) -> None:
+        self.name = name
+        self.settings = sensor = site.sensors[name]
+        self._kind = "tdr" if sensor.kind.startswith("tdr") else sensor.kind
+        self._inputs = {key: parse_field(field) for key, field in sensor.inputs().items()}
+        self.main_field = next(iter(self._inputs.values())).name
+        module = importlib.import_module(f"gateway.sensors.{sensor.kind}")
+        self._reducer: Reducer = module.build(sensor, site)
+        self._memory = Memory(state.get(f"baseline/{name}"), state.get(f"running/{name}") or {})
+        self._calibration = self._describe()
+
+    def is_in(self, sample: Sample) -> bool:
+        return self.main_field in sample.values and sample.sensor in (None, self.name)
+
+    def measure(self, sample: Sample, time: float, journal: Journal) -> Measurement:
+        raw = {
+            key: _pick(sample.values[part.name], part)
+            for key, part in self._inputs.items()
+            if part.name in sample.values
+        }
+        baseline = self._memory.baseline
+        channels = self._reducer.reduce(time, raw, self._memory)
+        if self._memory.baseline is not baseline:
+            journal.save(f"baseline/{self.name}", self._memory.baseline)
+            self._calibration = self._describe()
+        journal.save(f"running/{self.name}", self._memory.running or None)
+        if sample.flags:
+            for name, channel in channels.items():
+                flags = (*channel.quality, *self._driver_flags(sample, name, raw))
+                channels[name] = channel._replace(quality=tuple(dict.fromkeys(flags)))
+        return Measurement(time, self.name, self._kind, channels, raw, self._calibration)
+
+    def _driver_flags(self, sample: Sample, channel: str, raw: Mapping[str, Value]) -> list[str]:
+        """A side input such as temperature marks only its own channel; the rest mark all others."""
+        side_inputs = {"temperature", "battery", "battery_a", "panel_w", "charge_percent"}
+        keys = [channel] if channel in side_inputs else [k for k in raw if k not in side_inputs]
+        flags = []
+        for key in keys:
+            if key not in raw:
+                continue
+            name = self._inputs[key].name
+            if not _concerns_other_elements(sample.values[name], raw[key]):
+                flags.extend(sample.flags.get(name, ()))
+        return flags
+
+    def _describe(self) -> str:
+        settings = self.settings.model_dump(mode="json", exclude=_NOT_CALIBRATION)
+        described = {"settings": settings, "baseline": self._memory.baseline}
+        return json.dumps(described, separators=(",", ":"), sort_keys=True)
+
+
+def _concerns_other_elements(field: Value, picked: Value) -> bool:
+    """A flag on an array with gaps is about the gaps, which the reducer places more exactly."""
+    return isinstance(field, tuple) and None in field and picked is not None
+
+
+def _pick(value: Value, part: FieldPart) -> Value:
+    if part.first is None or value is None:
+        return value
+    elements = value if isinstance(value, tuple) else (value,)
+    if part.last is not None:
+        return elements[part.first - 1 : part.last]
+    return elements[part.first - 1] if part.first <= len(elements) else None

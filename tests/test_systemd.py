@@ -1,0 +1,41 @@
+import configparser
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+UNIT = Path(__file__).parent.parent / "systemd" / "slopewatch.service"
+
+
+@pytest.fixture
+def installed_unit(tmp_path):
+    """The unit, pointing at this environment: verification wants the program to exist."""
+    unit = tmp_path / UNIT.name
+    unit.write_text(UNIT.read_text().replace("/opt/slopewatch", sys.prefix))
+    return unit
+
+
+def test_unit_passes_verification(program, installed_unit):
+    done = subprocess.run(
+        [program("systemd-analyze"), "verify", installed_unit], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_unit_is_hardened(program, installed_unit):
+    done = subprocess.run(
+        [program("systemd-analyze"), "security", "--offline=yes", "--threshold=25", installed_unit],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_unit_is_supervised_and_unprivileged():
+    unit = configparser.ConfigParser(strict=False, interpolation=None)
+    unit.read(UNIT)
+    service = unit["Service"]
+    assert (service["Type"], service["Restart"]) == ("notify", "always")
+    assert service["User"] == "slopewatch"
+    assert int(service["WatchdogSec"]) > 0
