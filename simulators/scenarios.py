@@ -1,0 +1,42 @@
+"""The stories that the embankment can play."""
+
+from dataclasses import dataclass, field
+
+from simulators.embankment import Embankment, Slip, Soil
+from simulators.weather import Shower, Weather
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    hours: float
+    showers: tuple[Shower, ...] = ()
+    soil: Soil = field(default_factory=Soil)
+    slip: Slip = field(default_factory=Slip)
+
+    def embankment(self, start: float, seed: int = 0) -> Embankment:
+        return Embankment(start, Weather(start, self.showers, seed), self.soil, self.slip)
+
+
+SCENARIOS = {
+    # Drizzle, a downpour, and a slip some hours after the rain has stopped.
+    "storm-slip": Scenario(
+        hours=30,
+        showers=(Shower(6, 5, 1.5), Shower(11, 4, 12.0), Shower(15, 3, 4.0)),
+    ),
+    "dry-month": Scenario(hours=30 * 24),
+    # A narrow slip between the boreholes. It barely creeps, then buries two tilt nodes.
+    "sudden-slip": Scenario(
+        hours=12,
+        showers=(Shower(1, 4, 8.0),),
+        soil=Soil(initial_wetness=0.65),
+        slip=Slip(
+            depth_m=1.4,
+            from_chainage_m=3.0,
+            to_chainage_m=7.0,
+            first_velocity_mm_h=1.0,
+            creep_h=4.0,
+            exponent=3.0,
+            buries_nodes=True,
+        ),
+    ),
+}
