@@ -1,0 +1,104 @@
+"""Records as users see them: JSON Lines, and one readable line for a terminal."""
+
+from collections.abc import Mapping
+
+from gateway.precision import rounded
+from gateway.records import Alert, Forecast, Json, Measurement, ModeChange, Record, iso_time
+
+Line = dict[str, Json]
+
+_LONGEST_PROFILE_SHOWN = 12
+
+
+def json_lines(site_id: str, seq: int | None, record: Record) -> list[Line]:
+    """One line for each channel of a measurement; one line for any other record."""
+    head = {"site": site_id, "seq": seq, "time": iso_time(record.time)}
+    match record:
+        case Measurement():
+            return _readings(head, record)
+        case ModeChange():
+            return [{"type": "mode", **head, "mode": record.mode, "reason": record.reason}]
+        case Alert():
+            return [_alert(head, record)]
+        case Forecast():
+            times = {
+                "failure_time": record.failure_time,
+                "earliest": record.earliest,
+                "latest": record.latest,
+            }
+            spelled = {key: None if at is None else iso_time(at) for key, at in times.items()}
+            return [{"type": "forecast", **head, "sensor": record.sensor, **spelled}]
+
+
+def _readings(head: Line, measurement: Measurement) -> list[Line]:
+    lines = []
+    for name, channel in measurement.channels.items():
+        value, unit, quality = rounded(channel)
+        lines.append(
+            {
+                "type": "reading",
+                **head,
+                "sensor": measurement.sensor,
+                "kind": measurement.kind,
+                "channel": name,
+                "value": list(value) if isinstance(value, tuple) else value,
+                "unit": unit,
+                "quality": list(quality),
+            }
+        )
+    return lines
+
+
+def _alert(head: Line, alert: Alert) -> Line:
+    line = {
+        "type": "alert",
+        "level": alert.level,
+        "state": alert.state,
+        "message": alert.message,
+        **head,
+        "id": alert.id,
+        "rule": alert.rule,
+        "sensor": alert.sensor,
+    }
+    return line | {key: value for key, value in alert.details.items() if key not in line}
+
+
+def human(line: Mapping[str, Json]) -> str:
+    """Control characters are spelled out, so text from a broker cannot drive the terminal."""
+    text = " ".join(str(part) for part in (line.get("time"), line.get("site")) if part)
+    text = f"{text}  {_describe(line)}".strip()
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _describe(line: Mapping[str, Json]) -> str:
+    match line.get("type"):
+        case "reading":
+            flags = f" [{', '.join(line['quality'])}]" if line["quality"] else ""
+            amount = _amount(line["value"], line["unit"])
+            return f"{line['sensor']} {line['channel']} {amount}{flags}"
+        case "mode":
+            return f"mode {line['mode']}: {line['reason']}"
+        case "alert":
+            level = line["level"].upper() if line["state"] == "raised" else line["level"]
+            about = ", ".join(part for part in (line["rule"], line["sensor"]) if part)
+            return f"{level} {line['state']} ({about}): {line['message']}"
+        case "forecast" if line["failure_time"] is None:
+            return f"forecast for {line['sensor']} withdrawn"
+        case "forecast":
+            span = f"earliest {line['earliest'] or 'unknown'}, latest {line['latest'] or 'unknown'}"
+            return f"forecast for {line['sensor']}: failure at {line['failure_time']} ({span})"
+    fields = ", ".join(
+        f"{key} {value}"
+        for key, value in line.items()
+        if key not in ("type", "site", "time") and value is not None
+    )
+    return f"{line.get('type')}: {fields}"
+
+
+def _amount(value: Json, unit: str) -> str:
+    if value is None:
+        return "no value"
+    if isinstance(value, list) and len(value) > _LONGEST_PROFILE_SHOWN:
+        return f"{len(value)} points"
+    numbers = value if isinstance(value, list) else [value]
+    return " ".join([*("-" if x is None else f"{x:.10g}" for x in numbers), unit]).strip()

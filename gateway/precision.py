@@ -1,0 +1,25 @@
+"""How finely channels are stored and published: well below what the instruments resolve."""
+
+import math
+
+from gateway.records import Channel
+
+_DECIMALS = {"mm": 3, "m": 3, "kPa": 3, "degC": 2, "V": 3, "A": 3, "W": 2, "%": 2, "mrho": 2}
+_OTHER_DECIMALS = 4
+
+
+def rounded(channel: Channel) -> Channel:
+    """NaN and infinity, which JSON cannot hold, become a flagged None."""
+    value, unit, quality = channel
+    if value is None:
+        return channel
+    decimals = _DECIMALS.get(unit, _OTHER_DECIMALS)
+    given = value if isinstance(value, tuple) else (value,)
+    # Adding zero turns -0.0 into 0.0.
+    kept = tuple(
+        round(float(x), decimals) + 0.0 if x is not None and math.isfinite(x) else None
+        for x in given
+    )
+    if kept.count(None) > given.count(None) and "out_of_range" not in quality:
+        quality = (*quality, "out_of_range")
+    return Channel(kept if isinstance(value, tuple) else kept[0], unit, quality)

@@ -1,0 +1,86 @@
+"""The database's format, and opening it. A released migration is never edited: add another."""
+
+import sqlite3
+from pathlib import Path
+
+from sqlite_utils import Database, Migrations
+
+from gateway.store.errors import StoreError
+
+_BUSY_LIMIT_S = 10.0
+_CACHE_KIB = 512
+_WAL_KEPT_BYTES = 4 << 20
+
+migrations = Migrations("slopewatch")
+
+
+@migrations()
+def first_format(db: Database) -> None:
+    for statement in (
+        # AUTOINCREMENT keeps a seq from being used again once its row is deleted.
+        """CREATE TABLE records (
+            seq INTEGER PRIMARY KEY AUTOINCREMENT, time_ms INTEGER NOT NULL, type INTEGER NOT NULL,
+            sensor INTEGER, layout INTEGER, calibration INTEGER, body TEXT NOT NULL)""",
+        # Time comes first, so that a cycle adds to one page of the index, not one for each sensor.
+        "CREATE INDEX records_by_time ON records (time_ms, sensor)",
+        "CREATE INDEX events ON records (type) WHERE type > 0",
+        "CREATE TABLE waveforms (seq INTEGER PRIMARY KEY, body BLOB NOT NULL)",
+        "CREATE TABLE sensors (id INTEGER PRIMARY KEY, text TEXT NOT NULL UNIQUE)",
+        "CREATE TABLE layouts (id INTEGER PRIMARY KEY, text TEXT NOT NULL UNIQUE)",
+        "CREATE TABLE calibrations (id INTEGER PRIMARY KEY, text TEXT NOT NULL UNIQUE)",
+        "CREATE TABLE latest (sensor INTEGER PRIMARY KEY, seq INTEGER NOT NULL)",
+        "CREATE TABLE standing (id TEXT PRIMARY KEY, seq INTEGER NOT NULL) WITHOUT ROWID",
+        "CREATE TABLE delivered (first INTEGER PRIMARY KEY, last INTEGER NOT NULL)",
+        "CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
+    ):
+        db.execute(statement)
+
+
+def open_database(path: Path, *, readonly: bool) -> Database:
+    _check_place(path, readonly)
+    uri = f"{path.absolute().as_uri()}?mode={'ro' if readonly else 'rwc'}"
+    # A store may be opened on one thread and handed to another.
+    connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_LIMIT_S, check_same_thread=False)
+    try:
+        db = Database(connection, execute_plugins=False)
+        _check_format(db, path, readonly)
+        db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+        if not readonly:
+            # NORMAL would let a power cut take back rows that were already published.
+            db.execute("PRAGMA synchronous = FULL")
+            db.enable_wal()
+            db.execute(f"PRAGMA journal_size_limit = {_WAL_KEPT_BYTES}")
+            migrations.apply(db)
+    except BaseException:
+        connection.close()
+        raise
+    return db
+
+
+def _check_place(path: Path, readonly: bool) -> None:
+    try:
+        if readonly:
+            path.stat()
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        fix = "that the gateway has run" if readonly else "the folder's permissions"
+        raise StoreError(
+            f"Cannot open the database {path}: {error.strerror}. "
+            f"Check state_dir in the site file, and {fix}."
+        ) from error
+
+
+def _check_format(db: Database, path: Path, readonly: bool) -> None:
+    with Database(memory=True, execute_plugins=False) as empty:
+        known = {migration.name for migration in migrations.pending(empty)}
+    applied = {migration.name for migration in migrations.applied(db)}
+    if applied - known:
+        raise StoreError(
+            f"The database {path} was written by a newer slopewatch. Upgrade slopewatch to use it."
+        )
+    if readonly and applied != known:
+        raise StoreError(
+            f"The database {path} is empty or in an older format. "
+            "Start the gateway once to bring it up to date."
+        )
