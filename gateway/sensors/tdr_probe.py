@@ -1,0 +1,55 @@
+"""A TDR soil probe: permittivity by tangents, and water content by Topp's equation."""
+
+from collections.abc import Mapping
+
+from config.sensors.tdr import TdrProbeSensor
+from config.site import Site
+from drivers.contract import Value
+from gateway.records import Channel
+from gateway.sensors.contract import Memory, Reducer
+from gateway.sensors.tdr_waveform import take_waveform, window_of
+from reduction.errors import ReductionError
+from reduction.tdr_probe import NoReflectionError, analyse_probe
+from reduction.water import topp_water_content
+
+# Wetter than any mineral soil: the rods stand in water or in a flooded gap.
+_WETTEST_SOIL = 0.6
+
+
+class ProbeReducer:
+    def __init__(self, sensor: TdrProbeSensor) -> None:
+        self._sensor = sensor
+        self._window = window_of(sensor)
+
+    def reduce(self, time: float, raw: Mapping[str, Value], memory: Memory) -> dict[str, Channel]:
+        trace, waveform = take_waveform(raw.get("waveform"), self._window)
+        if trace is None:
+            return _nulls(waveform.quality) | {"waveform": waveform}
+        sensor = self._sensor
+        try:
+            echoes = analyse_probe(trace, self._window, sensor.rod_length_m, sensor.probe_offset_m)
+        except NoReflectionError:
+            return _nulls(("no_reflection",)) | {"waveform": waveform}
+        except ReductionError:
+            return _nulls(("out_of_range",)) | {"waveform": waveform}
+        return soil_channels(echoes.permittivity) | {"waveform": waveform}
+
+
+def soil_channels(permittivity: float) -> dict[str, Channel]:
+    water_content = topp_water_content(max(permittivity, 1.0))
+    flags = () if 0 <= water_content <= _WETTEST_SOIL else ("out_of_range",)
+    return {
+        "permittivity": Channel(round(permittivity, 2), ""),
+        "water_content": Channel(round(water_content, 3), "m3/m3", flags),
+    }
+
+
+def _nulls(flags: tuple[str, ...]) -> dict[str, Channel]:
+    return {
+        "permittivity": Channel(None, "", flags),
+        "water_content": Channel(None, "m3/m3", flags),
+    }
+
+
+def build(sensor: TdrProbeSensor, site: Site) -> Reducer:
+    return ProbeReducer(sensor)

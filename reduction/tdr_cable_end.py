@@ -1,0 +1,66 @@
+"""Where a cable ends, and whether it has been cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reduction.tdr_trace import Trace, Window, slopes, tangent_foot
+
+# An end is a step that lasts this far; a spike does not.
+_STEP_REACH_M = 0.5
+_SMALLEST_STEP_RHO = 0.25
+_SMALLEST_END_LEVEL_RHO = 0.35
+_CUT_DIFFERENCE_RHO = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class CableEnd:
+    """In fractional samples: the foot of the step, and where the trace starts to bend into it."""
+
+    foot: float
+    onset: int
+
+
+def drift_limit(window: Window) -> float:
+    """The most that temperature is taken to move a trace, in samples."""
+    far_m = window.start_m + window.length_m
+    return min(max(max(0.15, 0.005 * far_m) / window.spacing_m, 2.0), window.points / 4)
+
+
+def find_end(trace: Trace, window: Window) -> CableEnd | None:
+    """The largest lasting step towards an open (+1) or a short (-1), if there is one."""
+    reach = window.samples(_STEP_REACH_M, at_least=4)
+    sums = np.cumsum(np.pad(trace, reach, mode="edge"))
+    means = (sums[reach:] - sums[:-reach]) / reach
+    before, after = means[:-reach], means[reach:]
+    ends_here = (np.abs(after) > _SMALLEST_END_LEVEL_RHO) & (np.abs(after) > np.abs(before))
+    steps = np.where(ends_here, after - before, 0.0)
+    middle = int(np.abs(steps).argmax())
+    if abs(steps[middle]) < _SMALLEST_STEP_RHO:
+        return None
+    rising = np.sign(steps[middle]) * trace
+    slope = slopes(rising, window.samples(0.02))
+    begin = max(middle - reach, 1)
+    steepest = begin + int(slope[begin : middle + reach].argmax())
+    if slope[steepest] <= 0:
+        return None
+    level = float(np.median(rising[max(steepest - 2 * reach, 0) : steepest]))
+    foot = float(np.clip(tangent_foot(rising, slope, steepest, level), 0, steepest))
+    return CableEnd(foot, max(int(foot - (steepest - foot)) - 1, 0))
+
+
+def is_cut(
+    trace: Trace, end: CableEnd | None, baseline: Trace, first_end: CableEnd | None, window: Window
+) -> bool:
+    """True when the end has moved up further than drift explains, or has gone altogether."""
+    limit = drift_limit(window)
+    bottom = first_end.foot if first_end else len(trace) - 1
+    difference = np.abs(trace - baseline)
+    if end is None:
+        # The lead is cut before the window, or water in the break hides the step.
+        stretches = [difference[: int(bottom) + 1], difference[-int(3 * limit) :]]
+    elif end.foot < bottom - limit:
+        stretches = [difference[int(end.foot) : int(bottom + limit)]]
+    else:
+        return False
+    return any(np.median(stretch) > _CUT_DIFFERENCE_RHO for stretch in stretches)
