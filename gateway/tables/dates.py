@@ -1,0 +1,112 @@
+"""Whether a column's dates put the day or the month first."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from itertools import pairwise
+from typing import Literal
+
+from gateway.tables.stamps import DateOrder, WrittenDate
+from gateway.tables.table import Column
+
+# "swapped" mends what a spreadsheet does to dates of another country: it exchanges the day and
+# the month wherever the day is 12 or less.
+DateRule = DateOrder | Literal["swapped"]
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_FIRST_YEAR, _LAST_YEAR = 1900, 2200
+_CENTURY_PIVOT = 69
+
+
+def read_days(column: Column, dates: Sequence[WrittenDate], rule: DateRule | None) -> list[int]:
+    """Days since 1970 for each row."""
+    distinct = list(dict.fromkeys(dates))
+    swapped = rule == "swapped"
+    orders = _possible_orders(column, distinct) if rule is None or rule == "swapped" else [rule]
+    readings = {order: [_day(written, order, swapped) for written in distinct] for order in orders}
+    sound = {
+        order: [day for day in days if day is not None]
+        for order, days in readings.items()
+        if None not in days
+    }
+    if not sound:
+        furthest = max(days.index(None) for days in readings.values())
+        raise column.fault(
+            dates.index(distinct[furthest]),
+            "is not a date in the calendar, or has another order than the rest. "
+            "Correct it, or check --date-order.",
+        )
+    order = _only_order(column, dates, distinct, sound)
+    by_date = dict(zip(distinct, sound[order], strict=True))
+    days = [by_date[written] for written in dates]
+    if not swapped:
+        _refuse_swapped(column, days, [_day(written, order, True) or 0 for written in distinct])
+    return days
+
+
+def _possible_orders(column: Column, distinct: Sequence[WrittenDate]) -> list[DateOrder]:
+    stated = f"{column.name} {column.unit}".lower()
+    if re.search(r"(?<![a-z])dd?\W?mm?\W?yy", stated):
+        return ["dmy"]
+    if re.search(r"(?<![a-z])mm?\W?dd?\W?yy", stated):
+        return ["mdy"]
+    short_years = all(written.order or written.numbers[2] < 100 for written in distinct)
+    return ["dmy", "mdy", "ymd"] if short_years else ["dmy", "mdy"]
+
+
+def _only_order(
+    column: Column,
+    dates: Sequence[WrittenDate],
+    distinct: Sequence[WrittenDate],
+    sound: dict[DateOrder, list[int]],
+) -> DateOrder:
+    # A short year seldom comes first: that counts only where it draws the dates closer together.
+    spans = {order: max(days) - min(days) for order, days in sound.items()}
+    first, *others = sound
+    for other in others:
+        if sound[other] == sound[first] or (other == "ymd" and spans[other] >= spans[first]):
+            continue
+        index = next(i for i, day in enumerate(sound[first]) if day != sound[other][i])
+        one, two = (date.fromordinal(sound[order][index] + _EPOCH_DAY) for order in (first, other))
+        raise column.fault(
+            dates.index(distinct[index]),
+            f"is ambiguous: it could be {one.day} {one:%B %Y} or {two.day} {two:%B %Y}, and no "
+            f"row shows which is the day and which the month. Give --date-order {first} or "
+            f"--date-order {other}.",
+        )
+    return first
+
+
+def _refuse_swapped(column: Column, days: Sequence[int], mended: Sequence[int]) -> None:
+    """Rows that jump about, yet run day by day once mended, were mangled and not shuffled."""
+    written = list(dict.fromkeys(days))
+    if _in_order(written) or not _in_order(mended):
+        return
+    if 2 * (max(mended) - min(mended)) > 3 * (max(written) - min(written)):
+        return
+    step = 1 if mended[0] < mended[-1] else -1
+    rows = (row for row in range(1, len(days)) if step * (days[row] - days[row - 1]) < 0)
+    raise column.fault(
+        next(rows),
+        "is out of order. Day and month seem to be swapped wherever the day is 12 or less. "
+        "Give --date-order swapped to mend them, or --step to trust the order of the rows.",
+    )
+
+
+def _in_order(days: Sequence[int]) -> bool:
+    return all(a <= b for a, b in pairwise(days)) or all(a >= b for a, b in pairwise(days))
+
+
+def _day(written: WrittenDate, order: DateOrder, swapped: bool) -> int | None:
+    order = written.order or order
+    year, month, day = (written.numbers[order.index(letter)] for letter in "ymd")
+    if year < 100:
+        year += 1900 if year >= _CENTURY_PIVOT else 2000
+    if swapped and day <= 12:
+        month, day = day, month
+    if not (_FIRST_YEAR <= year <= _LAST_YEAR and month <= 12 and day <= 31):
+        return None
+    try:
+        return date(year, month, day).toordinal() - _EPOCH_DAY
+    except ValueError:
+        return None

@@ -1,0 +1,191 @@
+"""Which rows of a file are titles, names, units, data and remarks."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from config.errors import InputError
+from gateway.tables.cells import is_missing, is_number, is_value
+from gateway.tables.splitting import Row, Split
+from gateway.tables.stamps import is_clock, parse_stamp
+
+_SAMPLE_ROWS = 300
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|°.?|deg.*|[mµu]?rad|[mck]?m|in|inch(es)?|ft|[hkm]?pa|m?bar|psi|m?v|volts"
+    r"|c|g|s|sec|min|h|hz|ts|rn|utc|units?|text|\S{1,5}/\S{1,5}|[ymd]{2,4}[-/.].*|hh:mm.*",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|average|avg|mean|min|max|count)\b", re.I)
+
+
+class Layout(NamedTuple):
+    # Rows that may name the columns, the likeliest first.
+    headers: list[list[str]]
+    units: list[str]
+    rows: list[Row]
+    remarks: list[Row]
+
+
+class _Shape(NamedTuple):
+    """What the rows of data look like."""
+
+    width: int
+    value_columns: list[int]
+    date_column: int | None
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        held = [cell for i in self.value_columns if not is_missing(cell := _at(cells, i))]
+        return (
+            len(held) >= min(2, len(self.value_columns))
+            and all(map(is_value, held))
+            and (self.date_column is None or _is_date(_at(cells, self.date_column)))
+        )
+
+    def could_name(self, cells: Sequence[str]) -> bool:
+        if self.date_column is None:
+            worded = not any(is_value(_at(cells, i)) for i in self.value_columns)
+        else:
+            worded = not is_value(cell := _at(cells, self.date_column)) and not cell[:1].isdigit()
+        return worded and 2 * _filled(cells) >= self.width + (self.width == 2 and bool(cells[0]))
+
+
+def find_layout(split: Split, name: str) -> Layout:
+    rows = split.rows
+    if rows[0].cells[0].upper() == "TOA5" and len(rows) >= 4:
+        headers, units, body = [rows[1].cells], rows[2].cells, rows[4:]
+        shape, above = _shape(body), rows[:4]
+    else:
+        shape = _shape(rows)
+        start = _first_data_row(rows, shape)
+        above, body = rows[:start], rows[start:]
+        headers, units = _names_and_units(above, split.leading_comments, shape)
+    data, remarks = _without_remarks(body, [row.cells for row in above], shape)
+    spaced = not split.separator.strip(" ")
+    if spaced and headers and len(headers[0]) < shape.width:
+        data = [Row(row.line, _rejoin_times(row.cells)) for row in data]
+    width = len(headers[0]) if headers else shape.width
+    _check_widths(data, width, spaced, name)
+    return Layout(headers, units, data, remarks)
+
+
+def _shape(rows: Sequence[Row]) -> _Shape:
+    sample = [row.cells for row in rows[:_SAMPLE_ROWS] if any(map(is_value, row.cells))]
+    if not sample:
+        return _Shape(max((len(row.cells) for row in rows), default=0), [], None)
+    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    sample = [cells for cells in sample if len(cells) == width][-40:]
+    value_columns, date_columns = [], []
+    for index in range(width):
+        held = [cells[index] for cells in sample if not is_missing(cells[index])]
+        if held and 2 * sum(map(is_value, held)) >= len(held):
+            value_columns.append(index)
+            if 2 * sum(map(_is_date, held)) >= len(held):
+                date_columns.append(index)
+    return _Shape(width, value_columns, next(iter(date_columns), None))
+
+
+def _first_data_row(rows: Sequence[Row], shape: _Shape) -> int:
+    if not shape.value_columns:
+        return 1 + next((i for i, row in enumerate(rows) if shape.could_name(row.cells)), 0)
+    sample = [row.cells for row in rows[:_SAMPLE_ROWS]]
+    start = next((i for i, cells in enumerate(sample) if shape.fits(cells)), None)
+    if start is None:
+        start = max(i for i, cells in enumerate(sample) if any(map(is_value, cells)))
+    # Rows with gaps or faults just above the first sound one are data too.
+    while start and _is_flawed_data(sample[start - 1], shape):
+        start -= 1
+    return start
+
+
+def _is_flawed_data(cells: Sequence[str], shape: _Shape) -> bool:
+    if shape.could_name(cells):
+        return False
+    key = shape.value_columns[0] if shape.date_column is None else shape.date_column
+    wide_enough = 2 * len(cells) > shape.width
+    return wide_enough and (is_value(_at(cells, key)) or _at(cells, key)[:1].isdigit())
+
+
+def _names_and_units(
+    above: Sequence[Row], comments: Sequence[Row], shape: _Shape
+) -> tuple[list[list[str]], list[str]]:
+    worded = [row.cells for row in reversed(above) if shape.could_name(row.cells)]
+    if not worded:
+        commented = (row.cells for row in reversed(comments) if shape.could_name(row.cells))
+        return [cells for cells in commented if len(cells) == shape.width][:1], []
+    last = above[-1].cells
+    has_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in last) >= _filled(last)
+    names = [cells for cells in worded if cells is not last and len(cells) >= len(last)]
+    return (names, last) if has_units and names else (worded, [])
+
+
+def _without_remarks(
+    body: Sequence[Row], above: Sequence[list[str]], shape: _Shape
+) -> tuple[list[Row], list[Row]]:
+    end = len(body)
+    while end and _is_footer(body[end - 1].cells, shape):
+        end -= 1
+    data: list[Row] = []
+    remarks: list[Row] = []
+    for row in body[:end]:
+        if row.cells not in above:
+            (remarks if _is_remark(row.cells, shape) else data).append(row)
+    return data, [*remarks, *body[end:]]
+
+
+def _is_remark(cells: Sequence[str], shape: _Shape) -> bool:
+    if cells[0][:1].isdigit() or not shape.value_columns:
+        return False
+    return 2 * _filled(cells) <= max(shape.width, 2) and not any(map(is_value, cells))
+
+
+def _is_footer(cells: Sequence[str], shape: _Shape) -> bool:
+    if shape.date_column is None:
+        return _is_remark(cells, shape) or (0 in shape.value_columns and _is_total(cells))
+    date = _at(cells, shape.date_column)
+    if _is_date(date):
+        return False
+    cut_short = _filled(cells) == 1 < shape.width
+    return cut_short or _is_total(cells) or date[:1].isalpha() or _is_remark(cells, shape)
+
+
+def _is_total(cells: Sequence[str]) -> bool:
+    return any(map(_TOTAL.match, cells))
+
+
+def _rejoin_times(cells: Sequence[str]) -> list[str]:
+    """Where spaces separate the columns, they have also cut the time from its date."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and (is_clock(cell) or cell.isalpha()) and _is_date(f"{joined[-1]} {cell}"):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _check_widths(rows: Sequence[Row], width: int, spaced: bool, name: str) -> None:
+    """A cell too many, or too few between spaces, would move values into the wrong column."""
+    for line, cells in rows:
+        if any(cells[width:]) or (spaced and len(cells) < width):
+            fix = (
+                "Write NA in empty cells, or save the table as CSV."
+                if spaced
+                else "Name every column, and quote values that hold the separator, "
+                "such as numbers with a decimal comma."
+            )
+            raise InputError(
+                f"{name}, line {line}: {len(cells)} cells in a table of {width} columns. {fix}"
+            )
+
+
+def _is_date(cell: str) -> bool:
+    return not is_number(cell) and parse_stamp(cell) is not None
+
+
+def _at(cells: Sequence[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return sum(map(bool, cells))

@@ -1,0 +1,118 @@
+"""Text to rows of cells: finding the separator, and setting comments aside."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from config.errors import InputError
+from gateway.tables.cells import is_value
+from gateway.tables.stamps import looks_like_time
+
+MAX_LINES = 1_000_000
+MAX_LINE_CHARACTERS = 100_000
+MAX_COLUMNS = 4096
+WIDE_GAP = "  "
+# A tie goes to the earlier one, because commas and spaces also occur inside values.
+_SEPARATORS = ("\t", ";", "|", ",", WIDE_GAP, " ")
+_SAMPLE_LINES = 120
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+# A spreadsheet's error values also start with '#'.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]+\d)|//|```)")
+_RULING = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Split(NamedTuple):
+    separator: str
+    rows: list[Row]
+    # Comments that stand above the first row, one of which may be the header.
+    leading_comments: list[Row]
+
+
+def split_text(text: str, name: str) -> Split:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{name} has more than {MAX_LINES:,} lines. Split it into several files.")
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
+        raise InputError(
+            f"{name} has a line of more than {MAX_LINE_CHARACTERS:,} characters. "
+            "Give a table with one row on each line."
+        )
+    declared = _DECLARATION.fullmatch(lines[0])
+    if declared:
+        lines[0] = ""
+    kept = ["" if _is_aside(line) else line for line in lines]
+    separator = declared[1] if declared else _find_separator(kept, name)
+    top = next((number for number, line in enumerate(kept) if line.strip()), 0)
+    comments = [line.lstrip("#/ ").replace('"', "") for line in lines[:top]]
+    rows = list(_rows(kept, separator, name))
+    return Split(separator, rows, list(_rows(comments, separator, name)))
+
+
+def _is_aside(line: str) -> bool:
+    return bool(_COMMENT.match(line) or (len(line) < 1000 and _RULING.fullmatch(line)))
+
+
+def _find_separator(lines: Sequence[str], name: str) -> str:
+    sample = list(islice((line for line in lines if line.strip()), _SAMPLE_LINES))
+    # Titles are at the top, so the lower half speaks for the data.
+    sample = sample[len(sample) // 2 :]
+    # One column of dates, which hold spaces and commas of their own.
+    if all(looks_like_time(line.strip()) and not re.search(r",\S", line) for line in sample):
+        return "\t"
+    return max(_SEPARATORS, key=lambda separator: _fit(sample, separator, name))
+
+
+def _fit(sample: Sequence[str], separator: str, name: str) -> float:
+    """Higher when rows come out equally wide, and their cells look like values."""
+    rows = [row.cells for line in sample for row in _rows([line], separator, name)]
+    rows = [row for row in rows if any(map(is_value, row[:64]))] or rows
+    if not rows:
+        return 0.0
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    filled = [cell for row in rows for cell in row[:64] if cell]
+    values = sum(map(is_value, filled)) / max(len(filled), 1)
+    if width == 1:
+        return 0.7 * values
+    evenness = count / len(rows)
+    return values * (1 + evenness) / 2 + evenness * (0.5 if separator.strip(" ") else 0.3)
+
+
+def _rows(lines: Sequence[str], separator: str, name: str) -> Iterator[Row]:
+    if separator == WIDE_GAP:
+        lines, separator = [re.sub(r"\s{2,}", "\t", line.strip()) for line in lines], "\t"
+    elif separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    elif separator == "|":
+        lines = [line[1:-1] if line[:1] == line[-1:] == "|" else line for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if len(cells) > MAX_COLUMNS:
+                raise InputError(
+                    f"{name} has more than {MAX_COLUMNS:,} columns. Remove unused ones."
+                )
+            if reader.line_num > line and _swallows_rows(cells, separator):
+                raise csv.Error
+            stripped = [cell.strip() for cell in cells]
+            if any(stripped):
+                yield Row(line, stripped)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{name}, line {line}: a quotation mark (") is not closed. Close or remove it.'
+        ) from None
+
+
+def _swallows_rows(cells: Sequence[str], separator: str) -> bool:
+    """A quoted note may run over lines, but not over lines that begin like rows of data."""
+    inner_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(is_value(line.split(separator)[0].strip(' "')) for line in inner_lines)
