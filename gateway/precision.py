@@ -8,12 +8,16 @@ _DECIMALS = {"mm": 3, "m": 3, "kPa": 3, "degC": 2, "V": 3, "A": 3, "W": 2, "%": 
 _OTHER_DECIMALS = 4
 
 
+def decimals_of(unit: str) -> int:
+    return _DECIMALS.get(unit, _OTHER_DECIMALS)
+
+
 def rounded(channel: Channel) -> Channel:
     """NaN and infinity, which JSON cannot hold, become a flagged None."""
     value, unit, quality = channel
     if value is None:
         return channel
-    decimals = _DECIMALS.get(unit, _OTHER_DECIMALS)
+    decimals = decimals_of(unit)
     given = value if isinstance(value, tuple) else (value,)
     # Adding zero turns -0.0 into 0.0.
     kept = tuple(

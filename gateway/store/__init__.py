@@ -2,7 +2,7 @@
 
 from gateway.store.database import Store
 from gateway.store.errors import StoreError
-from gateway.store.rows import WAVEFORM
+from gateway.store.rows import WAVEFORM, Layout, Row
 from gateway.store.spans import Receipt, Spans
 
-__all__ = ["WAVEFORM", "Receipt", "Spans", "Store", "StoreError"]
+__all__ = ["WAVEFORM", "Layout", "Receipt", "Row", "Spans", "Store", "StoreError"]

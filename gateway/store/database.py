@@ -16,7 +16,7 @@ from gateway.store.spans import Receipt, Spans
 # A reader takes a page at a time: a cursor left open would keep the write-ahead log growing.
 _PAGE_ROWS = 256
 _TEXTS_CACHED = 1024
-_SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, waveforms.body
+_SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
 
 
@@ -108,9 +108,18 @@ class Store:
         where = "type > 0 AND type = ? AND seq BETWEEN ? AND ? ORDER BY seq"
         return self._alerts(where, (rows.TYPES.index(Alert), first, last), "INDEXED BY events")
 
-    def span(self, first: int, last: int) -> list[tuple[int, Record]]:
-        """Every record in a short range of seq."""
-        return self._select("seq BETWEEN ? AND ? ORDER BY seq", (first, last))
+    def packed(self, first: int, last: int) -> list[rows.Row]:
+        """A short range of seq with its numbers still as text, which makes sending cheap."""
+        found = self._query(
+            "SELECT seq, time_ms, layout, body FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
+            (first, last),
+        )
+        layout = self._layout
+        return [(seq, ms, key and layout(key), body) for seq, ms, key, body in found]
+
+    def record(self, seq: int) -> Record:
+        [(_, record)] = self._select("seq = ?", (seq,))
+        return record
 
     def last_seq(self) -> int:
         found = self._query("SELECT seq FROM sqlite_sequence WHERE name = 'records'")
@@ -129,16 +138,16 @@ class Store:
         name = getattr(record, "sensor", None)
         sensor = None if name is None else self._id_of("sensors", name)
         head = (rows.to_ms(record.time), rows.TYPES.index(type(record)), sensor)
-        insert = "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+        insert = "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
         if isinstance(record, Measurement):
-            layout, body, waveform = rows.pack_measurement(record)
+            layout, body, raw, waveform = rows.pack_measurement(record)
             ids = self._id_of("layouts", layout), self._id_of("calibrations", record.calibration)
-            seq = write(insert, (*head, *ids, body)).lastrowid
+            seq = write(insert, (*head, *ids, body, raw)).lastrowid
             write("REPLACE INTO latest VALUES (?, ?)", (sensor, seq))
             if waveform is not None:
                 write("INSERT INTO waveforms VALUES (?, ?)", (seq, waveform))
             return
-        seq = write(insert, (*head, None, None, rows.pack_event(record))).lastrowid
+        seq = write(insert, (*head, None, None, rows.pack_event(record), None)).lastrowid
         if isinstance(record, Alert) and record.state == "cleared":
             write("DELETE FROM standing WHERE id = ?", (record.id,))
         elif isinstance(record, Alert):
@@ -182,11 +191,16 @@ class Store:
             return [(row[0], self._unpack(row)) for row in found]
 
     def _unpack(self, row: Sequence[Any]) -> Record:
-        _, time_ms, type_number, layout, calibration, body, waveform = row
+        _, time_ms, type_number, layout, calibration, body, raw, waveform = row
         if layout is None:
             return rows.unpack_event(time_ms / 1000, type_number, body)
         return rows.unpack_measurement(
-            time_ms / 1000, self._layout(layout), body, waveform, self._calibration(calibration)
+            time_ms / 1000,
+            self._layout(layout),
+            body,
+            raw,
+            waveform,
+            self._calibration(calibration),
         )
 
     def _query(self, sql: str, parameters: Sequence[int | str] = ()) -> list[Any]:

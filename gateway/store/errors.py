@@ -1,5 +1,6 @@
 """SQLite's failures, with their cause and fix."""
 
+import json
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -32,5 +33,5 @@ def explained(path: Path) -> Iterator[None]:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         fix = _FIXES.get(code, "Check the disk, and that the file is a slopewatch database.")
         raise StoreError(f"Cannot use the database {path}: {error}. {fix}") from error
-    except zlib.error as error:
-        raise StoreError(f"The database {path} holds a damaged waveform. {_DAMAGED}") from error
+    except (zlib.error, json.JSONDecodeError) as error:
+        raise StoreError(f"The database {path} holds a damaged row. {_DAMAGED}") from error

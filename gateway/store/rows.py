@@ -7,6 +7,7 @@ the numbers. A waveform is kept apart, so that it can be left unread or thinned.
 import json
 import math
 import zlib
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple, Self
 
@@ -19,27 +20,34 @@ WAVEFORM = "waveform"
 TYPES: tuple[type[Record], ...] = (Measurement, ModeChange, Alert, Forecast)
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+_DECODER = json.JSONDecoder(parse_int=float)
 
 
 class PackedMeasurement(NamedTuple):
     layout: str
     body: str
+    raw: str
     waveform: bytes | None
 
 
-@dataclass(frozen=True, slots=True)
+# A store has one object for each layout, so identity serves as a quick key.
+@dataclass(frozen=True, slots=True, eq=False)
 class Layout:
     sensor: str
     kind: str
     # Name, unit and quality.
     channels: tuple[tuple[str, str, tuple[str, ...]], ...]
-    inputs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> Self:
         sensor, kind, channels, inputs = json.loads(text)
         channels = tuple((name, unit, tuple(quality)) for name, unit, quality in channels)
         return cls(sensor, kind, channels, tuple(inputs))
+
+
+# Seq, time in ms, and for a measurement its layout and the `values_text` of all but its waveform.
+Row = tuple[int, int, Layout | None, str]
 
 
 def to_text(value: Json) -> str:
@@ -55,43 +63,41 @@ def to_ms(time: float) -> int:
     return round(time * 1000 if math.isfinite(time) else math.copysign(limit, time))
 
 
+def values_text(values: Iterable[Value]) -> str:
+    """JSON values with commas between them, and no ".0" after a whole number."""
+    text = to_text(list(values)).replace(".0,", ",").replace(".0]", "]")
+    return text[1:-1]
+
+
 def pack_measurement(measurement: Measurement) -> PackedMeasurement:
     channels = {name: rounded(channel) for name, channel in measurement.channels.items()}
-    values = {name: channel.value for name, channel in channels.items()}
     raw = dict(measurement.raw)
-    waveform = None
-    if isinstance(values.get(WAVEFORM), tuple) or isinstance(raw.get(WAVEFORM), tuple):
-        traces = [raw.get(WAVEFORM), values.get(WAVEFORM)]
-        if (
-            WAVEFORM in values
-            and rounded(Channel(traces[0], channels[WAVEFORM].unit))[0] == traces[1]
-        ):
-            traces.pop()
-        waveform = zlib.compress(to_text(traces).encode())
-        for holder in (values, raw):
-            if WAVEFORM in holder:
-                holder[WAVEFORM] = None
     described = [(name, unit, quality) for name, (_, unit, quality) in channels.items()]
     layout = to_text([measurement.sensor, measurement.kind, described, list(raw)])
-    return PackedMeasurement(layout, to_text([*values.values(), *raw.values()]), waveform)
+    waveform = None
+    if WAVEFORM in channels or WAVEFORM in raw:
+        traces = [raw.pop(WAVEFORM, None)]
+        shown = channels.pop(WAVEFORM, None)
+        if shown and shown.value != rounded(shown._replace(value=traces[0])).value:
+            traces.append(shown.value)
+        waveform = zlib.compress(values_text(traces).encode())
+    body = values_text(channel.value for channel in channels.values())
+    return PackedMeasurement(layout, body, values_text(raw.values()), waveform)
 
 
 def unpack_measurement(
-    time: float, layout: Layout, body: str, waveform: bytes | None, calibration: str
+    time: float, layout: Layout, body: str, raw: str, waveform: bytes | None, calibration: str
 ) -> Measurement:
-    values = [tuple(value) if type(value) is list else value for value in json.loads(body)]
+    traces = [None] if waveform is None else _values(zlib.decompress(waveform).decode())
+    values, raw_values = iter(_values(body)), iter(_values(raw))
     channels = {
-        name: Channel(value, unit, quality)
-        for (name, unit, quality), value in zip(layout.channels, values, strict=False)
+        name: rounded(Channel(traces[-1], unit, quality))
+        if name == WAVEFORM
+        else Channel(next(values), unit, quality)
+        for name, unit, quality in layout.channels
     }
-    raw = dict(zip(layout.inputs, values[len(channels) :], strict=False))
-    if waveform is not None:
-        traces = [_value(trace) for trace in json.loads(zlib.decompress(waveform))]
-        if WAVEFORM in raw:
-            raw[WAVEFORM] = traces[0]
-        if WAVEFORM in channels:
-            channels[WAVEFORM] = rounded(channels[WAVEFORM]._replace(value=traces[-1]))
-    return Measurement(time, layout.sensor, layout.kind, channels, raw, calibration)
+    inputs = {name: traces[0] if name == WAVEFORM else next(raw_values) for name in layout.inputs}
+    return Measurement(time, layout.sensor, layout.kind, channels, inputs, calibration)
 
 
 def pack_event(event: ModeChange | Alert | Forecast) -> str:
@@ -104,6 +110,5 @@ def unpack_event(time: float, type_number: int, body: str) -> Record:
     return TYPES[type_number](time=time, **json.loads(body))
 
 
-def _value(stored: Json) -> Value:
-    value: Value = tuple(stored) if isinstance(stored, list) else stored
-    return value
+def _values(text: str) -> list[Value]:
+    return [tuple(x) if type(x) is list else x for x in _DECODER.decode(f"[{text}]")]

@@ -20,7 +20,7 @@ def first_format(db: Database) -> None:
         # AUTOINCREMENT keeps a seq from being used again once its row is deleted.
         """CREATE TABLE records (
             seq INTEGER PRIMARY KEY AUTOINCREMENT, time_ms INTEGER NOT NULL, type INTEGER NOT NULL,
-            sensor INTEGER, layout INTEGER, calibration INTEGER, body TEXT NOT NULL)""",
+            sensor INTEGER, layout INTEGER, calibration INTEGER, body TEXT NOT NULL, raw TEXT)""",
         # Time comes first, so that a cycle adds to one page of the index, not one for each sensor.
         "CREATE INDEX records_by_time ON records (time_ms, sensor)",
         "CREATE INDEX events ON records (type) WHERE type > 0",

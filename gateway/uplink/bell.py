@@ -1,0 +1,30 @@
+"""Waking a thread that is blocked on a socket."""
+
+import select
+import socket
+from contextlib import suppress
+
+
+class Bell:
+    def __init__(self) -> None:
+        self._heard, self._rung = socket.socketpair()
+        self._heard.setblocking(False)
+        self._rung.setblocking(False)
+
+    def ring(self) -> None:
+        """Safe on any thread, and after `close`."""
+        with suppress(OSError):
+            self._rung.send(b"\0")
+
+    def wait(self, timeout_s: float, watched: int | None = None, *, writing: bool = False) -> None:
+        """Block until a ring, the time-out, or activity on the `watched` file descriptor."""
+        poller = select.poll()
+        poller.register(self._heard, select.POLLIN)
+        if watched is not None:
+            poller.register(watched, select.POLLIN | (select.POLLOUT if writing else 0))
+        if any(ready != watched for ready, _ in poller.poll(max(timeout_s, 0.0) * 1000)):
+            self._heard.recv(4096)
+
+    def close(self) -> None:
+        self._rung.close()
+        self._heard.close()

@@ -1,0 +1,220 @@
+"""One connection to the broker, driven by the thread that owns it.
+
+Each connection has a new paho client, so paho never queues or resends anything behind our back.
+Its callbacks only note what happened, so no error of ours can be raised inside paho.
+"""
+
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from paho.mqtt import client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from config.errors import SlopewatchError
+from config.uplink import UplinkSettings
+from gateway.uplink import credentials
+from gateway.uplink.bell import Bell
+
+LARGEST_PACKET_BYTES = 1 << 20
+_MOST_IN_FLIGHT = 20
+_MOST_RECEIVED_IN_FLIGHT = 65535
+# The fixed header, topic length, packet id and property length of a PUBLISH, at most.
+_PUBLISH_OVERHEAD_BYTES = 10
+# A broker gives up after 1.5 keep-alives, so a ping may be a fifth of one late.
+_CHECKS_PER_KEEPALIVE = 5
+
+
+class LinkError(SlopewatchError):
+    """The connection failed or was lost."""
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.topic) + len(self.payload) + _PUBLISH_OVERHEAD_BYTES
+
+
+class Answer(NamedTuple):
+    """The broker's answer to a publish or a subscription."""
+
+    mid: int
+    refusal: str | None
+
+
+class Link:
+    def __init__(
+        self, settings: UplinkSettings, client_id: str, session_s: int, bell: Bell
+    ) -> None:
+        """The broker is asked to keep the session for `session_s`, on MQTT 5."""
+        self._settings = settings
+        self._bell = bell
+        self._session_s = session_s
+        self._is_v5 = settings.protocol == "5"
+        self._keepalive_s = round(settings.keepalive)
+        self._accepted = False
+        self._ended: str | None = None
+        self.address = f"{settings.host}:{settings.port}"
+        self.resumed = False
+        self.most_in_flight = _MOST_IN_FLIGHT
+        self.largest_bytes = LARGEST_PACKET_BYTES
+        self.answers: list[Answer] = []
+        self.received: list[Message] = []
+        self._client = client = mqtt.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            protocol=mqtt.MQTTv5 if self._is_v5 else mqtt.MQTTv311,
+            reconnect_on_failure=False,
+        )
+        client.connect_timeout = settings.ack_timeout
+        client.max_inflight_messages = _MOST_IN_FLIGHT
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+
+    def connect(self, cancelled: Callable[[], bool], will: Message | None = None) -> None:
+        settings, client = self._settings, self._client
+        if settings.uses_tls:
+            client.tls_set_context(credentials.tls_context(settings))
+        if settings.username:
+            # paho takes bytes as they are, though it is annotated for text.
+            client.username_pw_set(settings.username, credentials.password(settings))  # type: ignore[arg-type]
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+        try:
+            client.connect(settings.host, settings.port, self._keepalive_s, **self._session())
+            if isinstance(sock := client.socket(), socket.socket):
+                # An alert must not wait for the acknowledgement of the packet before it.
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except (OSError, UnicodeError) as error:
+            raise LinkError(f"Cannot reach the broker at {self.address}: {_why(error)}") from error
+        self.wait_until(lambda: self._accepted, cancelled)
+
+    def wait_until(self, done: Callable[[], bool], cancelled: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + self._settings.ack_timeout
+        while not done():
+            if cancelled() or time.monotonic() >= deadline:
+                raise self.silence()
+            self.exchange(deadline - time.monotonic())
+
+    def silence(self) -> LinkError:
+        return LinkError(
+            f"The broker at {self.address} does not answer. Check the network and the port."
+        )
+
+    def publish(self, message: Message) -> int:
+        """Gives the `mid` of its answer. A dead socket shows at the next `exchange`."""
+        return self._client.publish(message.topic, message.payload, 1, message.retain).mid
+
+    def subscribe(self, topic: str) -> None:
+        self._client.subscribe(topic, qos=1)
+
+    def exchange(self, timeout_s: float) -> None:
+        """Wait for the broker or the bell, and fill `answers` and `received`."""
+        client = self._client
+        sock = client.socket()
+        if sock is None:
+            raise self._loss()
+        if not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
+            timeout_s = min(timeout_s, self._keepalive_s / _CHECKS_PER_KEEPALIVE)
+            self._bell.wait(timeout_s, sock.fileno(), writing=client.want_write())
+        try:
+            client.loop_read()
+            if client.want_write():
+                client.loop_write()
+            client.loop_misc()
+        except Exception as error:
+            # paho raises errors of many classes on a packet that it cannot parse.
+            raise self._loss() from error
+
+    def disconnect(self, *, forget_session: bool = False) -> None:
+        """Part so that the broker does not publish the will."""
+        properties = None
+        if forget_session and self._is_v5:
+            properties = _properties(PacketTypes.DISCONNECT, SessionExpiryInterval=0)
+        self._client.disconnect(properties=properties)
+
+    def close(self) -> None:
+        if sock := self._client.socket():
+            with suppress(OSError):
+                sock.close()
+
+    def _session(self) -> dict[str, Any]:
+        if not self._is_v5:
+            return {}
+        properties = _properties(
+            PacketTypes.CONNECT,
+            SessionExpiryInterval=self._session_s,
+            MaximumPacketSize=LARGEST_PACKET_BYTES,
+            ReceiveMaximum=_MOST_RECEIVED_IN_FLIGHT,
+        )
+        return {"clean_start": False, "properties": properties}
+
+    def _loss(self) -> LinkError:
+        if self._accepted:
+            return LinkError(f"Lost the broker at {self.address}: {self._ended or 'link closed'}.")
+        return LinkError(
+            f"The broker at {self.address} refused the connection: {self._ended or 'link closed'}. "
+            "Check the user name, password, client certificate, TLS setting and MQTT version."
+        )
+
+    def _on_connect(
+        self, _: object, __: object, flags: mqtt.ConnectFlags, reason: ReasonCode, limits: object
+    ) -> None:
+        if reason.is_failure:
+            self._ended = str(reason)
+            return
+        self._accepted = True
+        self.resumed = flags.session_present
+        self.most_in_flight = min(_MOST_IN_FLIGHT, getattr(limits, "ReceiveMaximum", 65535))
+        self.largest_bytes = min(self.largest_bytes, getattr(limits, "MaximumPacketSize", 1 << 28))
+        self._keepalive_s = getattr(limits, "ServerKeepAlive", 0) or self._keepalive_s
+
+    def _on_disconnect(
+        self, _: object, __: object, flags: mqtt.DisconnectFlags, reason: ReasonCode, ___: object
+    ) -> None:
+        if flags.is_disconnect_packet_from_server or str(reason) != "Unspecified error":
+            self._ended = self._ended or str(reason)
+
+    def _on_publish(self, _: object, __: object, mid: int, reason: ReasonCode, ___: object) -> None:
+        self.answers.append(Answer(mid, str(reason) if reason.is_failure else None))
+
+    def _on_subscribe(
+        self, _: object, __: object, mid: int, reasons: list[ReasonCode], ___: object
+    ) -> None:
+        self.answers.append(Answer(mid, next((str(r) for r in reasons if r.is_failure), None)))
+
+    def _on_message(self, _: object, __: object, message: mqtt.MQTTMessage) -> None:
+        with suppress(UnicodeDecodeError):
+            self.received.append(Message(message.topic, message.payload, message.retain))
+
+
+def _properties(packet_type: int, **values: int) -> Properties:
+    properties = Properties(packet_type)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(properties, name, value)
+    return properties
+
+
+def _why(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({error.verify_message}). "
+            "Check the CA file, the host name, the certificate's dates and this machine's clock."
+        )
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason}). Check that the port speaks TLS."
+    cause = getattr(error, "strerror", None) or error
+    return f"{cause}. Check the address, the network, and that the broker is running."

@@ -1,0 +1,95 @@
+"""The messages that a gateway publishes; docs/mqtt.md describes them."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from config.uplink import UplinkSettings
+from gateway.lines import Line, json_lines
+from gateway.records import Alert, Json, Measurement, Record, iso_time
+from gateway.store import WAVEFORM, Layout, Row
+from gateway.store.rows import to_ms, to_text, values_text
+from gateway.uplink import compact
+from gateway.uplink.link import Message
+
+VERSION = 1
+
+
+class _Spelling(NamedTuple):
+    """The parts of a `data` payload that follow from a layout alone."""
+
+    table: str
+    sensor: str
+    flags: str
+
+
+class Payloads:
+    def __init__(self, site_id: str, settings: UplinkSettings) -> None:
+        self._site_id = site_id
+        self._root = f"{settings.prefix}/{site_id}"
+        self._is_compact = settings.encoding == "compact"
+
+    def alert(self, seq: int, alert: Alert) -> list[Message]:
+        """A cleared step is retained too, in case the link drops before it is erased."""
+        [line] = json_lines(self._site_id, seq, alert)
+        level = "".join(c if c.isprintable() and c not in "/+#" else "_" for c in alert.id)
+        topic = f"{self._root}/alert/{level}"
+        step = Message(topic, _readable(line | {"v": VERSION}), retain=True)
+        return [step, Message(topic, b"", retain=True)] if alert.state == "cleared" else [step]
+
+    def status(self, fields: Mapping[str, Json]) -> Message:
+        return Message(f"{self._root}/status", _readable({"v": VERSION, **fields}), retain=True)
+
+    def data(self, rows: Sequence[Row], events: Iterable[tuple[int, Record]]) -> Message:
+        """Readings without their waveforms, and the mode changes and forecasts among them."""
+        lines = [line for event in events for line in json_lines(self._site_id, *event)]
+        return self._data(rows, lines, bulk=False)
+
+    def waveform(self, seq: int, measurement: Measurement) -> Message:
+        value, unit, quality = measurement.channels[WAVEFORM]
+        layout = Layout(measurement.sensor, measurement.kind, ((WAVEFORM, unit, quality),))
+        row = (seq, to_ms(measurement.time), layout, values_text([value]))
+        return self._data([row], [], bulk=True)
+
+    def _data(self, rows: Sequence[Row], events: list[Line], *, bulk: bool) -> Message:
+        first_seq, first_ms = rows[0][:2]
+        tables: dict[str, list[str]] = {}
+        for seq, time_ms, layout, values in rows:
+            if layout and values:
+                table, sensor, flags = _spell(layout, True) if bulk else _spell_cached(layout)
+                row = f"[{sensor},{seq - first_seq},{time_ms - first_ms},{values}{flags}]"
+                tables.setdefault(table, []).append(row)
+        readings = ",".join(f"[{table},{','.join(found)}]" for table, found in tables.items())
+        extra = f',"events":{to_text(events)}' if events else ""
+        text = (
+            f'{{"v":{VERSION},"seq":{first_seq},"time":"{iso_time(first_ms / 1000)}",'
+            f'"readings":[{readings}]{extra}}}'
+        )
+        payload = compact.encode(json.loads(text)) if self._is_compact else text.encode()
+        return Message(f"{self._root}/data", payload)
+
+
+@lru_cache(1024)
+def has_waveform(layout: Layout) -> bool:
+    return any(name == WAVEFORM for name, _, _ in layout.channels)
+
+
+def _spell(layout: Layout, bulk: bool = False) -> _Spelling:
+    channels = [channel for channel in layout.channels if (channel[0] == WAVEFORM) == bulk]
+    columns = ",".join(f"{name}:{unit}" if unit else name for name, unit, _ in channels)
+    flags = {name: quality for name, _, quality in channels if quality}
+    return _Spelling(
+        table=f"{to_text(layout.kind)},{to_text(columns)}",
+        sensor=to_text(layout.sensor),
+        flags=f",{to_text(flags)}" if flags else "",
+    )
+
+
+_spell_cached = lru_cache(1024)(_spell)
+
+
+def _readable(document: Mapping[str, Json]) -> bytes:
+    """Letters outside ASCII stay as they are, for whoever reads it on a pager."""
+    plain = json.loads(to_text(document))
+    return json.dumps(plain, separators=(",", ":"), ensure_ascii=False).encode(errors="replace")

@@ -1,0 +1,129 @@
+"""The messages on their way over one connection.
+
+Bytes already written cannot be overtaken, so data may fill only a couple of seconds of a slow link.
+"""
+
+import logging
+import math
+import time
+from collections import deque
+from typing import NamedTuple
+
+from gateway.uplink.link import Link, Message
+from gateway.uplink.outbox import Outbox, Parcel
+
+log = logging.getLogger(__name__)
+
+_NARROWEST_BYTES = 6_000
+_WIDEST_BYTES = 32_000
+_QUICK_ANSWER_S = 0.25
+_SLOW_ANSWER_S = 1.0
+# The acknowledgement deadline allows for a link this slow.
+_SLOWEST_BYTES_PER_S = 1_000
+
+
+class _Flight(NamedTuple):
+    message: Message
+    # A status has none.
+    parcel: Parcel | None
+    sent_at: float
+
+
+class Window:
+    def __init__(self, link: Link, outbox: Outbox, ack_timeout_s: float) -> None:
+        self._link = link
+        self._outbox = outbox
+        self._ack_timeout_s = ack_timeout_s
+        self._urgent: deque[tuple[Message, Parcel | None]] = deque()
+        self._data: deque[tuple[Message, Parcel | None]] = deque()
+        self._flights: dict[int, _Flight] = {}
+        self._flying_bytes = 0
+        self._width_bytes = _NARROWEST_BYTES
+        self._answered_at = 0.0
+        self._refusals: set[tuple[str, str]] = set()
+
+    def is_idle(self) -> bool:
+        return not (self._flights or self._urgent or self._data)
+
+    def records_on_their_way(self) -> int:
+        parcels = {flight.parcel for flight in self._flights.values()}
+        parcels.update(parcel for _, parcel in self._data)
+        return sum(b - a + 1 for p in parcels if p and not p.refused for a, b in p.spans)
+
+    def deadline(self) -> float:
+        """A link that has answered nothing by then is dead, whatever the socket says."""
+        for oldest in self._flights.values():
+            allowed_s = self._ack_timeout_s + oldest.message.size / _SLOWEST_BYTES_PER_S
+            return max(oldest.sent_at, self._answered_at) + allowed_s
+        return math.inf
+
+    def send_status(self, message: Message) -> None:
+        self._urgent.append((message, None))
+        self._send_urgent()
+
+    def send_alerts(self) -> None:
+        while parcel := self._outbox.alerts.take(time.monotonic()):
+            self._urgent.extend((message, parcel) for message in parcel.messages)
+        self._send_urgent()
+
+    def send_data(self) -> None:
+        self._outbox.release(time.monotonic())
+        # One place stays free for an alert.
+        places = max(self._link.most_in_flight - 1, 1)
+        while len(self._flights) < places and not self._outbox.alerts.is_waiting():
+            if not self._data and (parcel := self._outbox.take_data()):
+                self._data.extend((message, parcel) for message in parcel.messages)
+            if not self._data:
+                return
+            if self._flights and self._flying_bytes + self._data[0][0].size > self._width_bytes:
+                return
+            self._send(*self._data.popleft())
+
+    def take_answers(self) -> None:
+        now = time.monotonic()
+        for mid, refusal in self._link.answers:
+            if flight := self._flights.pop(mid, None):
+                self._answered_at = now
+                self._flying_bytes -= flight.message.size
+                self._adapt(flight.message.size, now - flight.sent_at)
+                if refusal:
+                    self._refuse(flight.message, flight.parcel, refusal)
+                elif flight.parcel:
+                    self._outbox.accept(flight.parcel)
+        self._link.answers.clear()
+
+    def abandon(self) -> None:
+        self.take_answers()
+        if oldest := next((f.parcel for f in self._flights.values() if f.parcel), None):
+            self._outbox.lost(oldest, time.monotonic())
+
+    def _send_urgent(self) -> None:
+        while self._urgent and len(self._flights) < self._link.most_in_flight:
+            self._send(*self._urgent.popleft())
+
+    def _send(self, message: Message, parcel: Parcel | None) -> None:
+        if parcel and parcel.refused:
+            return
+        if message.size > self._link.largest_bytes:
+            self._refuse(message, parcel, "Packet too large")
+            return
+        self._flights[self._link.publish(message)] = _Flight(message, parcel, time.monotonic())
+        self._flying_bytes += message.size
+
+    def _adapt(self, size: int, took_s: float) -> None:
+        if took_s < _QUICK_ANSWER_S:
+            self._width_bytes = min(self._width_bytes + size, _WIDEST_BYTES)
+        elif took_s > _SLOW_ANSWER_S:
+            self._width_bytes = _NARROWEST_BYTES
+
+    def _refuse(self, message: Message, parcel: Parcel | None, reason: str) -> None:
+        if (message.topic, reason) not in self._refusals:
+            self._refusals.add((message.topic, reason))
+            log.error(
+                "The broker refused a message on %s: %s. Check its access rules and size limits. "
+                "Records stay stored and are tried again.",
+                message.topic,
+                reason,
+            )
+        if parcel:
+            self._outbox.refuse(parcel, time.monotonic())
