@@ -23,6 +23,8 @@ _NOT_TEXT = {
     b"SQLite format 3": "a database",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# Fixed-width exports pad a value with zero bytes, and a power cut leaves them between lines.
+_PADDING = re.compile(r"(?<=\n)\x00+|(?<!\x00)\x00++(?=[,;\t\n\"])")
 _SNIFF_BYTES = 4096
 
 
@@ -34,6 +36,7 @@ def decode_text(data: bytes, name: str) -> str:
     # Files joined end to end hold a mark in the middle; DOS and power cuts pad the end.
     text = _decode(data, name).replace("\ufeff", "").rstrip("\x00\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _PADDING.sub("", text) if "\x00" in text else text
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{name} holds binary data, first on line {line}. {_SAVE_AS_TEXT}")

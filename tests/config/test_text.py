@@ -48,3 +48,7 @@ def test_files_that_cannot_be_read_are_named(tmp_path):
     with pytest.raises(InputError, match="limit of 4 bytes"):
         read_text(path, 4)
     assert read_text(path, 5) == "12345"
+
+
+def test_zero_bytes_that_only_pad_are_dropped():
+    assert decode_text(b"gauge\0,1\n\0\0probe,2\n\0", "a.csv") == "gauge,1\nprobe,2\n"
