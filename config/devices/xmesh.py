@@ -12,3 +12,5 @@ class XmeshDevice(SerialDevice):
     driver: Literal["xmesh"]
     baud: int = Field(default=57600, ge=300, le=921600)
     report_interval: Interval = 60.0
+    # Hear only this radio group, where another network is in range.
+    group: int | None = Field(default=None, ge=0, le=255)
