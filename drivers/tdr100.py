@@ -137,7 +137,9 @@ class Tdr100:
     def _learn_crc(self, frame: Frame) -> None:
         if self._settings.crc != "auto" or (self.crc and frame.passes(self.crc)):
             return
-        # Replies that fail are still studied, since the tester may have been replaced.
+        # Noise does not damage a reply the same way twice, so this is another tester.
+        if frame in self._heard:
+            self.crc = None
         had_room = len(self._heard) < _REPLIES_TO_LEARN_FROM
         self._heard.append(frame)
         if found := detect_crc(self._heard):

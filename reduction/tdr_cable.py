@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from reduction.errors import ReductionError
 from reduction.tdr_cable_end import drift_limit, find_end, is_cut
-from reduction.tdr_trace import Trace, Window, noise_rho
+from reduction.tdr_trace import Trace, Window, noise_rho, slopes
 
 _FEWEST_SAMPLES_IN_GROUND = 8
 # A change that spans much more than half of this is drift, not shear.
@@ -16,8 +16,11 @@ _DRIFT_SPAN_M = 3.0
 _CLEAR_SIGMAS = 6.0
 _LEAST_NOISE_RHO = 0.001
 _GAIN_DRIFT = 0.05
+_JITTER_M = 0.008
 _LARGEST_STRETCH = 0.005
 _MOST_SAMPLES_ALIGNED = 300
+# The cost of parting from the end's shift by one sample, as a share of the largest feature.
+_PULL_OF_END = 0.25
 _MOST_ZONES = 8
 
 
@@ -60,7 +63,7 @@ class CableBaseline:
             )
         self._noise = max(noise_rho(in_ground), _LEAST_NOISE_RHO)
         cable = trace[: self._bottom]
-        self._relief = cable - _running_median(cable, window.samples(_DRIFT_SPAN_M / 2))
+        self._relief = cable - self._drift(cable)
         self._crimps = self._find_crimps(crimp_depths_m)
         self.crimps_missing = len(crimp_depths_m) - len(self._crimps)
 
@@ -71,25 +74,30 @@ class CableBaseline:
         end_shift = end.foot - self._end.foot if end and self._end else 0.0
         if cut or abs(end_shift) > limit:
             end_shift = 0.0
-        bottom = min(self._bottom + int(np.floor(end_shift)), end.onset if end else len(trace))
-        bottom = min(bottom, self._bottom)
+        bottom = min(self._bottom, end.onset if end else len(trace))
         if bottom - self._top < _FEWEST_SAMPLES_IN_GROUND or (cut and end is None):
             return CableState((), None, self._depth_m(end.foot) if end else None, cut)
 
         shift = self._align(trace[:bottom], end_shift)
         places = np.arange(bottom) - shift
         change = trace[:bottom] - _at(self._trace, places)
-        change -= _running_median(change, self._window.samples(_DRIFT_SPAN_M / 2, at_least=8))
+        change -= self._drift(change)
         # Shear only ever lowers the trace, so the rises measure the noise.
         noise = max(
             float(np.quantile(change[self._top :], 0.84)), noise_rho(change), _LEAST_NOISE_RHO
         )
         dips = -change - self._allowance(places, shift)
-        # Nothing is known of what has drifted in from beyond the window.
-        dips[(places < max(self._top - 1, 0)) | (places > len(trace) - 1)] = 0.0
+        # Only what matches the baseline's stretch below ground, short of its end step, counts.
+        dips[(places < max(self._top - 1, 0)) | (places > self._bottom - 1)] = 0.0
         zones = self._zones(dips, places, _CLEAR_SIGMAS * noise)
         end_depth_m = self._depth_m(end.foot - shift[-1] * cut) if end else None
         return CableState(zones, 1000 * _CLEAR_SIGMAS * noise, end_depth_m, cut)
+
+    def is_much_noisier_than(self, trace: Trace) -> bool:
+        return self._noise > 3 * max(noise_rho(trace[self._top : self._bottom]), _LEAST_NOISE_RHO)
+
+    def _drift(self, values: Trace) -> Trace:
+        return _running_median(values, self._window.samples(_DRIFT_SPAN_M / 2, at_least=8))
 
     def _align(self, trace: Trace, end_shift: float) -> Trace:
         """How far each sample has moved: the shift and stretch that best cancel the features."""
@@ -100,18 +108,22 @@ class CableBaseline:
         used = index[_widest(marked.astype(float), int(limit) + 1) > 0]
         if not len(used):
             return np.full(len(trace), end_shift)
-        used = used[:: len(used) // _MOST_SAMPLES_ALIGNED + 1]
-        levelled = trace[used] - np.median(trace - self._trace[: len(trace)])
+        stride = len(used) // _MOST_SAMPLES_ALIGNED + 1
+        used = used[::stride]
+        pull = _PULL_OF_END * min(float(np.abs(self._relief[used]).max()), 0.1)
+        levelled = (trace - self._drift(trace - self._trace[: len(trace)]))[used]
         centre = used.mean()
-        shift, stretch = 0.0, 0.0
-        for scale in (1.0, 0.15, 0.03):
+        shift, stretch = end_shift, 0.0
+        for scale in (1.0, 0.35, 0.1, 0.03):
             shifts = shift + scale * limit * np.linspace(-1, 1, 17)[:, None, None]
             stretches = stretch + scale * _LARGEST_STRETCH * np.linspace(-1, 1, 7)[None, :, None]
             misfit = levelled - _at(self._trace, used - shifts - stretches * (used - centre))
             misfit -= np.median(misfit, axis=2, keepdims=True)
-            cost = np.maximum(np.abs(misfit) - 2 * self._noise, 0).sum(axis=2, keepdims=True)
+            # A dip may be shear, so it counts for less than a rise, which can only be misfit.
+            misfit = np.maximum(np.abs(misfit) - 2 * self._noise, 0) * np.where(misfit < 0, 0.3, 1)
+            cost = stride * misfit.sum(axis=2, keepdims=True)
             # Where the features leave it open, follow the end and do not stretch.
-            cost += self._noise * (np.abs(shifts - end_shift) / limit + 100 * np.abs(stretches))
+            cost += pull * (np.abs(shifts - end_shift) + 0.1 * len(trace) * np.abs(stretches))
             row, column, _ = np.unravel_index(cost.argmin(), cost.shape)
             shift, stretch = shifts[row, 0, 0], stretches[0, column, 0]
         moved: Trace = shift + stretch * (index - centre)
@@ -121,11 +133,13 @@ class CableBaseline:
         """What a crimp or connector can leave behind through gain, misalignment and sampling."""
         cable = self._trace[: self._bottom]
         bend = _widest(np.abs(np.diff(np.pad(cable, 1, mode="edge"), 2)), 1)
-        steepness = np.abs(np.gradient(cable))
+        reach = self._window.samples(2 * _JITTER_M)
+        steepness = np.maximum(np.abs(slopes(cable, reach)) - 2 * self._noise / reach**1.5, 0)
+        jitter = max(_JITTER_M / self._window.spacing_m, 0.2)
         between_samples = np.minimum(np.abs(shift), 0.5)
         return (
             _GAIN_DRIFT * np.abs(_at(self._relief, places))
-            + 0.2 * _at(np.maximum(steepness - 2 * self._noise, 0), places)
+            + jitter * _at(steepness, places)
             + (0.05 + 0.5 * between_samples) * _at(np.maximum(bend - 7 * self._noise, 0), places)
         )
 

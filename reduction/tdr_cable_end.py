@@ -46,7 +46,7 @@ def find_end(trace: Trace, window: Window) -> CableEnd | None:
         return None
     level = float(np.median(rising[max(steepest - 2 * reach, 0) : steepest]))
     foot = float(np.clip(tangent_foot(rising, slope, steepest, level), 0, steepest))
-    return CableEnd(foot, max(int(foot - (steepest - foot)) - 1, 0))
+    return CableEnd(foot, max(int(foot - 2 * (steepest - foot)), 0))
 
 
 def is_cut(

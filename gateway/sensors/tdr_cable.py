@@ -1,5 +1,6 @@
 """A grouted coaxial cable: shear and breaks, against its first sound trace."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import astuple
 
@@ -14,6 +15,8 @@ from gateway.sensors.tdr_waveform import take_waveform, window_of
 from reduction.errors import ReductionError
 from reduction.tdr_cable import CableBaseline, CableState
 from reduction.tdr_trace import Trace
+
+log = logging.getLogger(__name__)
 
 # With a detection limit above this, "no shear" says too little to be believed.
 _NOISY_ABOVE_MRHO = 60.0
@@ -39,7 +42,11 @@ class CableReducer:
             if memory.baseline is None or replaced:
                 state = self._take_baseline(trace, window, memory)
             else:
-                state = self._prepare(memory.baseline).compare(trace)
+                baseline = self._prepare(memory.baseline)
+                state = baseline.compare(trace)
+                # A first trace taken amid interference would otherwise blind the cable for good.
+                if _is_noisy(state) and not state.cut and baseline.is_much_noisier_than(trace):
+                    state, replaced = self._take_baseline(trace, window, memory), True
         except ReductionError:
             return self._nulls(("no_reflection",)) | {"waveform": waveform}
         flags = ("baseline_reset",) if replaced else ()
@@ -56,6 +63,14 @@ class CableReducer:
             trace, sensor = np.array(stored["waveform"]), self._sensor
             baseline = CableBaseline(trace, self._window, sensor.lead_m, sensor.crimp_depths_m)
             self._prepared = stored, baseline
+            if baseline.crimps_missing:
+                log.warning(
+                    "The cable on %s, mux %s, does not show %d of its crimps, so depths may be "
+                    "off; check crimp_depths_m, lead_m and velocity_factor.",
+                    sensor.device,
+                    list(sensor.mux),
+                    baseline.crimps_missing,
+                )
         return self._prepared[1]
 
     def _channels(self, state: CableState, flags: tuple[str, ...]) -> dict[str, Channel]:
@@ -65,8 +80,7 @@ class CableReducer:
         if state.detection_limit_mrho is None or (state.cut and not state.zones):
             channels = self._nulls(flags or ("no_reflection",))
         else:
-            noisy = not state.zones and state.detection_limit_mrho > _NOISY_ABOVE_MRHO
-            channels = self._shear_channels(state, (*flags, "noisy") if noisy else flags)
+            channels = self._shear_channels(state, (*flags, "noisy") if _is_noisy(state) else flags)
         if state.end_depth_m is None:
             channels["cable_end"] = Channel(None, "m", flags or ("no_reflection",))
         else:
@@ -87,6 +101,10 @@ class CableReducer:
 
     def _nulls(self, flags: tuple[str, ...]) -> dict[str, Channel]:
         return {name: Channel(None, unit, flags) for name, unit in self._units.items()}
+
+
+def _is_noisy(state: CableState) -> bool:
+    return not state.zones and (state.detection_limit_mrho or 0.0) > _NOISY_ABOVE_MRHO
 
 
 def build(sensor: TdrCableSensor, site: Site) -> Reducer:
