@@ -95,7 +95,14 @@ def _first_data_row(rows: Sequence[Row], shape: _Shape) -> int:
     # Rows with gaps or faults just above the first sound one are data too.
     while start and _is_flawed_data(sample[start - 1], shape):
         start -= 1
-    return start
+    # So are rows of values under a full header, whatever stands in place of their time.
+    top = start
+    while top and len(sample[top - 1]) == shape.width and any(map(is_value, sample[top - 1])):
+        top -= 1
+    has_header = (
+        top and _filled(sample[top - 1]) == shape.width and shape.could_name(sample[top - 1])
+    )
+    return top if has_header else start
 
 
 def _is_flawed_data(cells: Sequence[str], shape: _Shape) -> bool:

@@ -25,7 +25,7 @@ def oldest_first(column: Column, times: Sequence[float]) -> list[int]:
         first_with.setdefault((times[row], *table.rows[row].cells), row)
     kept = list(first_with.values())
     note(sorted(set(rows) - set(kept)), "is a copy of another row, and is left out")
-    clock_change = "If the clocks changed, give --timezone"
+    clock_change = "If the clocks changed, give --timezone; to trust the row order, --step"
     backwards = [b for a, b in pairwise(kept) if times[b] < times[a]]
     note(backwards, f"is out of order, so the rows were sorted. {clock_change}")
     kept.sort(key=times.__getitem__)
