@@ -1,0 +1,1 @@
+"""A recorded table, played through the daemon's own core."""
