@@ -66,7 +66,7 @@ def _alert(head: Line, alert: Alert) -> Line:
 def human(line: Mapping[str, Json]) -> str:
     """Control characters are spelled out, so text from a broker cannot drive the terminal."""
     text = " ".join(str(part) for part in (line.get("time"), line.get("site")) if part)
-    text = f"{text}  {_describe(line)}".strip()
+    text = f"{text}  {_describe(line)}".lstrip(" ")
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

@@ -142,7 +142,7 @@ def _readings(site: str, first_seq: int, start: float, table: list[Json]) -> Ite
         if not isinstance(row, list) or len(row) - len(columns) not in (3, 4):
             raise ValueError("a row does not match its channels")
         end = 3 + len(columns)
-        fields = (*row[:3], row[3:end], row[end] if len(row) > end else {})
+        fields: Json = (*row[:3], row[3:end], row[end] if len(row) > end else {})
         sensor, seq, offset_ms, values, flags = _ROW.validate_python(fields)
         time = iso_time(start + offset_ms / 1000)
         for (channel, _, unit), value in zip(columns, values, strict=True):

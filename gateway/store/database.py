@@ -1,7 +1,6 @@
 """Writing and reading the database. Use a `Store` from one thread at a time."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -16,6 +15,7 @@ from gateway.store.spans import Receipt, Spans
 # A reader takes a page at a time: a cursor left open would keep the write-ahead log growing.
 _PAGE_ROWS = 256
 _TEXTS_CACHED = 1024
+_NO_LIMIT_MS = 1 << 62
 _SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
 
@@ -85,8 +85,8 @@ class Store:
             if numbers and 0 not in numbers:
                 where, index = f"{where} AND type > 0", "INDEXED BY events"
         where += f" ORDER BY time_ms, seq LIMIT {_PAGE_ROWS}"
-        place = (rows.to_ms(-math.inf if since is None else since), 0)
-        ends = (rows.to_ms(math.inf if until is None else until), self.last_seq())
+        place = (-_NO_LIMIT_MS if since is None else rows.to_ms(since), 0)
+        ends = (_NO_LIMIT_MS if until is None else rows.to_ms(until), self.last_seq())
         while page := self._select(where, (*place, *ends), index):
             yield from page
             place = (rows.to_ms(page[-1][1].time), page[-1][0])

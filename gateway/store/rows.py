@@ -19,6 +19,7 @@ WAVEFORM = "waveform"
 # The position of each is its number in the `type` column.
 TYPES: tuple[type[Record], ...] = (Measurement, ModeChange, Alert, Forecast)
 
+_WAVEFORM_DECIMALS = (3, 4, 2)
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _DECODER = json.JSONDecoder(parse_int=float)
 
@@ -59,8 +60,7 @@ def to_text(value: Json) -> str:
 
 
 def to_ms(time: float) -> int:
-    limit = float(1 << 62)
-    return round(time * 1000 if math.isfinite(time) else math.copysign(limit, time))
+    return round(time * 1000)
 
 
 def values_text(values: Iterable[Value]) -> str:
@@ -76,11 +76,8 @@ def pack_measurement(measurement: Measurement) -> PackedMeasurement:
     layout = to_text([measurement.sensor, measurement.kind, described, list(raw)])
     waveform = None
     if WAVEFORM in channels or WAVEFORM in raw:
-        traces = [raw.pop(WAVEFORM, None)]
         shown = channels.pop(WAVEFORM, None)
-        if shown and shown.value != rounded(shown._replace(value=traces[0])).value:
-            traces.append(shown.value)
-        waveform = zlib.compress(values_text(traces).encode())
+        waveform = _pack_waveform(raw.pop(WAVEFORM, None), shown.value if shown else None)
     body = values_text(channel.value for channel in channels.values())
     return PackedMeasurement(layout, body, values_text(raw.values()), waveform)
 
@@ -88,15 +85,13 @@ def pack_measurement(measurement: Measurement) -> PackedMeasurement:
 def unpack_measurement(
     time: float, layout: Layout, body: str, raw: str, waveform: bytes | None, calibration: str
 ) -> Measurement:
-    traces = [None] if waveform is None else _values(zlib.decompress(waveform).decode())
+    given, shown = (None, None) if waveform is None else _unpack_waveform(waveform)
     values, raw_values = iter(_values(body)), iter(_values(raw))
     channels = {
-        name: rounded(Channel(traces[-1], unit, quality))
-        if name == WAVEFORM
-        else Channel(next(values), unit, quality)
+        name: Channel(shown if name == WAVEFORM else next(values), unit, quality)
         for name, unit, quality in layout.channels
     }
-    inputs = {name: traces[0] if name == WAVEFORM else next(raw_values) for name in layout.inputs}
+    inputs = {name: given if name == WAVEFORM else next(raw_values) for name in layout.inputs}
     return Measurement(time, layout.sensor, layout.kind, channels, inputs, calibration)
 
 
@@ -108,6 +103,32 @@ def pack_event(event: ModeChange | Alert | Forecast) -> str:
 
 def unpack_event(time: float, type_number: int, body: str) -> Record:
     return TYPES[type_number](time=time, **json.loads(body))
+
+
+def _pack_waveform(given: Value, shown: Value) -> bytes:
+    """The raw trace, then the decimals that round it to the channel, or else the channel."""
+    stored = [given, shown]
+    if isinstance(given, tuple) and isinstance(shown, tuple):
+        fitting = (d for d in _WAVEFORM_DECIMALS if _coarsened(given, d) == shown)
+        if decimals := next(fitting, None):
+            stored = [given, None, decimals]
+    return zlib.compress(values_text(stored).encode())
+
+
+def _unpack_waveform(blob: bytes) -> tuple[Value, Value]:
+    given, shown, *decimals = _values(zlib.decompress(blob).decode())
+    if decimals and isinstance(given, tuple) and isinstance(decimals[0], float):
+        return given, _coarsened(given, int(decimals[0]))
+    return given, shown
+
+
+def _coarsened(trace: tuple[float | None, ...], decimals: int) -> Value:
+    """Rounds halves as numpy does."""
+    scale = 10**decimals
+    return tuple(
+        round(x * scale) / scale if x is not None and math.isfinite(x * scale) else None
+        for x in trace
+    )
 
 
 def _values(text: str) -> list[Value]:

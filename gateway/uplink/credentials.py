@@ -1,4 +1,4 @@
-"""The password and certificates. They are read at each connection, so a renewal needs no restart."""
+"""The password and certificates, read at each connection so that a renewal needs no restart."""
 
 import os
 import ssl

@@ -198,7 +198,7 @@ class Link:
 
     def _on_message(self, _: object, __: object, message: mqtt.MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):
-            self.received.append(Message(message.topic, message.payload, message.retain))
+            self.received.append(Message(message.topic, bytes(message.payload), message.retain))
 
 
 def _properties(packet_type: int, **values: int) -> Properties:

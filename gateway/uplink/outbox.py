@@ -2,16 +2,16 @@
 
 import logging
 import math
-from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 from gateway.records import Alert, Measurement
 from gateway.store import Receipt, Row, Spans, Store
 from gateway.store.spans import Span
+from gateway.uplink.alert_queue import AlertQueue
 from gateway.uplink.backoff import Backoff
 from gateway.uplink.link import LARGEST_PACKET_BYTES, Message
+from gateway.uplink.parcel import Parcel
 from gateway.uplink.payloads import Payloads, has_waveform
 
 log = logging.getLogger(__name__)
@@ -22,68 +22,6 @@ _ROW_BYTES = 22
 _BATCH_ROWS = 64
 _SUCCESSES_BEFORE_GROWING = 50
 _LONGEST_DATA_RETRY_S = 900.0
-_LONGEST_ALERT_RETRY_S = 60.0
-
-
-@dataclass(slots=True, eq=False)
-class Parcel:
-    """Records, and the messages that must all be accepted for them to count as delivered."""
-
-    spans: list[Span]
-    messages: list[Message]
-    alert: Alert | None = None
-    accepted: int = 0
-    refused: bool = False
-
-
-class AlertQueue:
-    """Steps in order. One waits for the answer to the step before it of the same alert."""
-
-    def __init__(self, payloads: Payloads) -> None:
-        self._payloads = payloads
-        self._waiting: deque[tuple[int, Alert]] = deque()
-        self._unanswered: set[str] = set()
-        self._held: dict[str, list[tuple[int, Alert]]] = {}
-        self._backoff = Backoff(_LONGEST_ALERT_RETRY_S)
-        self.retry_at = math.inf
-
-    def restart(self, steps: list[tuple[int, Alert]]) -> None:
-        self._waiting = deque(steps)
-        self._unanswered.clear()
-        self._held.clear()
-        self.retry_at = math.inf
-
-    def add(self, steps: list[tuple[int, Alert]]) -> None:
-        self._waiting += steps
-
-    def is_waiting(self) -> bool:
-        return bool(self._waiting)
-
-    def take(self, now: float) -> Parcel | None:
-        if now >= self.retry_at:
-            held = [step for steps in self._held.values() for step in steps]
-            self._waiting = deque(sorted([*held, *self._waiting], key=lambda step: step[0]))
-            self._held.clear()
-            self.retry_at = math.inf
-        while self._waiting and self._waiting[0][1].id not in self._unanswered:
-            seq, alert = self._waiting.popleft()
-            if alert.id in self._held:
-                self._held[alert.id].append((seq, alert))
-                continue
-            self._unanswered.add(alert.id)
-            return Parcel([(seq, seq)], self._payloads.alert(seq, alert), alert)
-        return None
-
-    def accept(self, alert: Alert) -> None:
-        self._unanswered.discard(alert.id)
-        if not self._held:
-            self._backoff.reset()
-
-    def refuse(self, seq: int, alert: Alert, now: float) -> None:
-        self._unanswered.discard(alert.id)
-        self._held[alert.id] = [(seq, alert)]
-        if self.retry_at == math.inf:
-            self.retry_at = now + self._backoff.next_s()
 
 
 class Outbox:
@@ -105,10 +43,11 @@ class Outbox:
         self._largest_bytes = LARGEST_PACKET_BYTES
         self._batch_bytes = _BATCH_BYTES
         self._successes = 0
-        self._suspect: int | None = None
+        self._lost_last_time = False
         self._paused = False
         self._backoff = Backoff(_LONGEST_DATA_RETRY_S)
         self._retry_at = math.inf
+        self.alerts.add(self._undelivered_alerts())
 
     def connected(self, *, resumed: bool, largest_bytes: int) -> None:
         """A broker that has forgotten our session may have lost the standing alerts too."""
@@ -116,8 +55,7 @@ class Outbox:
         self._last_seq = self._store.last_seq()
         self._live_from = self._last_seq + 1
         self._paused = False
-        gaps = self._delivered.gaps(self._last_seq)
-        steps = [step for gap in gaps for step in self._store.alerts(*gap)]
+        steps = self._undelivered_alerts()
         self._claimed = Spans([*self._delivered, *self._set_aside, *_singly(steps)])
         if not resumed:
             steps += [step for step in self._store.standing() if step[0] in self._delivered]
@@ -153,8 +91,7 @@ class Outbox:
         if next(self._claimed.gaps(self._last_seq), None):
             self._retry_at = now + self._backoff.next_s()
             return
-        unclaimed = Spans(self._set_aside)
-        self._claimed, self._set_aside = Spans(unclaimed.gaps(self._last_seq)), []
+        self._claimed, self._set_aside = Spans(Spans(self._set_aside).gaps(self._last_seq)), []
 
     def take_data(self) -> Parcel | None:
         if self._paused:
@@ -183,7 +120,7 @@ class Outbox:
         if parcel.alert:
             self.alerts.accept(parcel.alert)
             return
-        self._paused = False
+        self._paused = self._lost_last_time = False
         self._successes += 1
         if self._successes % _SUCCESSES_BEFORE_GROWING == 0:
             self._batch_bytes = min(2 * self._batch_bytes, _BATCH_BYTES)
@@ -199,7 +136,7 @@ class Outbox:
             self.alerts.refuse(parcel.spans[0][0], parcel.alert, now)
             return
         self._set_aside += parcel.spans
-        self._batch_bytes = max(self._batch_bytes // 2, 1)
+        self._batch_bytes = max(min(self._batch_bytes, parcel.messages[0].size) // 3, 1)
         self._successes = 0
         self._paused = True
         if self._retry_at == math.inf:
@@ -207,14 +144,19 @@ class Outbox:
 
     def lost(self, oldest: Parcel, now: float) -> None:
         """Some brokers answer an oversized message only by hanging up, each time."""
-        first_seq = oldest.spans[0][0]
-        if first_seq == self._suspect and oldest.alert is None:
+        if oldest.alert:
+            return
+        if self._lost_last_time:
             self.refuse(oldest, now)
-        self._suspect = first_seq
+        self._lost_last_time = True
 
     def take_receipt(self) -> Receipt | None:
         spans, self._unconfirmed = tuple(self._unconfirmed), Spans()
         return Receipt(spans) if spans else None
+
+    def _undelivered_alerts(self) -> list[tuple[int, Alert]]:
+        gaps = self._delivered.gaps(self._last_seq)
+        return [step for gap in gaps for step in self._store.alerts(*gap)]
 
     def _unclaimed(self) -> Iterator[Span]:
         gaps = list(self._claimed.gaps(self._last_seq))

@@ -21,6 +21,7 @@ from gateway.uplink.window import Window
 log = logging.getLogger(__name__)
 
 _LONGEST_RECONNECT_S = 120.0
+_LONGEST_RECONNECT_WITH_ALERT_S = 15.0
 # A connection that ends sooner does not earn a quick retry.
 _STEADY_S = 30.0
 _SESSION_S = 7 * 86400
@@ -42,6 +43,7 @@ class Uplink:
         self._payloads = Payloads(site.site.id, site.uplink)
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         self._backoff = Backoff(_LONGEST_RECONNECT_S)
+        self._alert_backoff = Backoff(_LONGEST_RECONNECT_WITH_ALERT_S)
         self._problem: str | None = None
         self._stop_at = math.inf
         self._fields: dict[str, Json] = {}
@@ -103,7 +105,11 @@ class Uplink:
                 self._hand_over_receipt()
                 if time.monotonic() - began > _STEADY_S + self._settings.ack_timeout:
                     self._backoff.reset()
-                self._rest(self._backoff.next_s())
+                    self._alert_backoff.reset()
+                wait_s = self._backoff.next_s()
+                if not self._outbox.alerts.is_empty():
+                    wait_s = min(wait_s, self._alert_backoff.next_s())
+                self._rest(wait_s)
                 if self._is_stopping():
                     return
 

@@ -10,7 +10,8 @@ from collections import deque
 from typing import NamedTuple
 
 from gateway.uplink.link import Link, Message
-from gateway.uplink.outbox import Outbox, Parcel
+from gateway.uplink.outbox import Outbox
+from gateway.uplink.parcel import Parcel
 
 log = logging.getLogger(__name__)
 

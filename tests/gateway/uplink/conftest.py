@@ -1,0 +1,174 @@
+import queue
+import random
+import socket
+import threading
+import time
+from contextlib import ExitStack, suppress
+
+import pytest
+
+from config.site import Site
+from gateway.records import Channel, Measurement
+from gateway.store import Store
+from gateway.uplink import Uplink
+
+LIMIT_S = 60
+
+
+class Gateway:
+    """A store and its uplink. The test's thread is the writer, as the daemon's is."""
+
+    def __init__(self, folder, port, **settings):
+        uplink = {"host": "127.0.0.1", "port": port, **settings}
+        self.site = Site.model_validate(
+            {"site": {"id": "s", "state_dir": folder}, "uplink": uplink}
+        )
+        self.store = Store(self.site.database)
+        self.receipts = queue.SimpleQueue()
+        self.uplink = Uplink(self.site, self.receipts.put)
+
+    def commit(self, *records):
+        self.store.commit(records, {})
+        self.uplink.wake()
+
+    def backlog(self):
+        while not self.receipts.empty():
+            self.store.confirm(self.receipts.get())
+        return self.store.backlog()
+
+    def deliver(self):
+        assert self.uplink.flush(LIMIT_S)
+        assert self.backlog() == 0
+
+    def close(self):
+        self.uplink.stop()
+        self.store.close()
+
+
+class Relay:
+    """A link to the broker that can swallow what the gateway sends, and keeps what it saw."""
+
+    def __init__(self, broker_port):
+        self._broker_port = broker_port
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self._sockets = [self._server]
+        self.port = self._server.getsockname()[1]
+        self.swallowing = False
+        self.swallowed = b""
+        self.passed = b""
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                near, _ = self._server.accept()
+                far = socket.create_connection(("127.0.0.1", self._broker_port))
+                self._sockets += [near, far]
+                for ends in ((near, far, True), (far, near, False)):
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    def _copy(self, source, sink, upward):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if upward and self.swallowing:
+                    self.swallowed += data
+                else:
+                    self.passed += data
+                    sink.sendall(data)
+            sink.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        for sock in self._sockets:
+            with suppress(OSError), sock:
+                sock.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture
+def gateway(tmp_path):
+    with ExitStack() as stack:
+
+        def make(port, **settings):
+            made = Gateway(tmp_path, port, **settings)
+            stack.callback(made.close)
+            return made
+
+        yield make
+
+
+@pytest.fixture
+def relay(broker):
+    made = Relay(broker.port)
+    yield made
+    made.close()
+
+
+@pytest.fixture
+def eventually():
+    def wait(condition):
+        deadline = time.monotonic() + LIMIT_S
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    return wait
+
+
+@pytest.fixture
+def cycle():
+    """Makes a cycle shaped like the reference site's, with noise in every digit."""
+    noise = random.Random(1)
+
+    def near(middle, spread, unit, count=None):
+        values = tuple(noise.gauss(middle, spread) for _ in range(count or 1))
+        return Channel(values if count else values[0], unit)
+
+    def channels(name):
+        warmth = {"temperature": near(11, 1, "degC")}
+        water = {"water_content": near(0.27, 0.03, "m3/m3")}
+        return {
+            "tilt": {axis: near(0.02, 0.03, "deg") for axis in ("tilt", "tilt_x", "tilt_y")}
+            | warmth
+            | {"battery": near(2.9, 0.05, "V")},
+            "ipi": {f"displacement_{axis}": near(1, 0.5, "mm", 10) for axis in "ab"}
+            | {"displacement": near(2, 1, "mm"), "shear_depth": Channel(None, "m")}
+            | warmth,
+            "cable": {
+                "reflection_change": near(3, 1, "mrho"),
+                "shear_depth": Channel(None, "m"),
+                "cable_end": near(10, 0.1, "m"),
+            },
+            "probe": {"permittivity": near(15, 1, "")} | water,
+            "moisture": water | {"permittivity": near(15, 1, "")} | warmth,
+            "t4": {
+                "pore_pressure": near(-20, 5, "kPa"),
+                "suction": near(20, 5, "kPa"),
+                "pf": near(2.3, 0.1, ""),
+                "factor_of_safety": near(1.8, 0.2, ""),
+            },
+            "rain": {f"rain{span}": near(5, 2, "mm") for span in ("", "_1h", "_24h", "_72h")}
+            | {"exceedance": near(0.3, 0.1, "")},
+            "power": {
+                "battery_v": near(12.8, 0.1, "V"),
+                "battery_a": near(0.3, 0.1, "A"),
+                "panel_w": near(12, 2, "W"),
+                "charge_percent": near(80, 2, "%"),
+            },
+        }[name]
+
+    kinds = {"tilt": "mems", "cable": "tdr", "probe": "tdr", "t4": "tensiometer"}
+    counts = {"tilt": 6, "ipi": 2, "cable": 2, "probe": 1, "moisture": 4, "t4": 3}
+    counts |= {"rain": 1, "power": 1}
+
+    def make(start):
+        return [
+            Measurement(
+                1.8e9 + start + round(noise.uniform(0, 5), 3),
+                f"{name}-{number + 1}",
+                kinds.get(name, name),
+                channels(name),
+            )
+            for name, count in counts.items()
+            for number in range(count)
+        ]
+
+    return make
