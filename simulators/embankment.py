@@ -46,9 +46,9 @@ class Slip:
     from_chainage_m: float = -1.0
     to_chainage_m: float = 11.0
     creeps_below_safety: float = 1.05
-    first_velocity_mm_h: float = 2.0
+    first_velocity_mm_h: float = 4.0
     # The time spent creeping before it fails. Creep pauses if the ground drains in time.
-    creep_h: float = 10.0
+    creep_h: float = 6.0
     exponent: float = 2.0
     runout_mm: float = 500.0
     tilt_deg_per_mm: float = 0.04

@@ -20,14 +20,14 @@ class Scenario:
 SCENARIOS = {
     # Drizzle, a downpour, and a slip some hours after the rain has stopped.
     "storm-slip": Scenario(
-        hours=30,
-        showers=(Shower(6, 5, 1.5), Shower(11, 4, 12.0), Shower(15, 3, 4.0)),
+        hours=22.5,
+        showers=(Shower(3, 5, 1.5), Shower(8, 4, 12.0), Shower(12, 3, 4.0)),
     ),
     "dry-month": Scenario(hours=30 * 24),
     # A narrow slip between the boreholes. It barely creeps, then buries two tilt nodes.
     "sudden-slip": Scenario(
-        hours=12,
-        showers=(Shower(1, 4, 8.0),),
+        hours=10.5,
+        showers=(Shower(0, 4, 8.0),),
         soil=Soil(initial_wetness=0.65),
         slip=Slip(
             depth_m=1.4,

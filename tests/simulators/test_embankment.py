@@ -26,7 +26,7 @@ def test_overlapping_showers_add_up():
 
 
 def test_rain_reaches_shallow_soil_first_and_the_slip_follows_the_rain():
-    dry, raining, after = played(STORM, 5), played(STORM, 14), played(STORM, STORM.hours)
+    dry, raining, after = played(STORM, 2), played(STORM, 11), played(STORM, STORM.hours)
     assert dry.pore_pressure_kpa(2) < raining.pore_pressure_kpa(2) < raining.pore_pressure_kpa(0.5)
     assert dry.water_content(0.5) < raining.water_content(0.5)
     assert dry.safety() > raining.safety() > 1 > after.safety()
@@ -37,9 +37,9 @@ def test_rain_reaches_shallow_soil_first_and_the_slip_follows_the_rain():
 
 def test_the_truth_does_not_depend_on_the_steps_taken():
     stepped = STORM.embankment(0.0)
-    for time in [*range(0, 27 * 3600, 77), 27 * 3600]:
+    for time in [*range(0, 20 * 3600, 77), 20 * 3600]:
         stepped.advance(time)
-    assert stepped.displacement_mm(5) == played(STORM, 27).displacement_mm(5) > 10
+    assert stepped.displacement_mm(5) == played(STORM, 20).displacement_mm(5) > 10
 
 
 @pytest.mark.parametrize("exponent", [1.6, 2.0, 3.0])
@@ -50,7 +50,7 @@ def test_acceleration_is_a_power_of_velocity(exponent):
         before, at, after = (slip.creep_mm(time + step) for step in (-10, 0, 10))
         return (after - before) / 20, (after - 2 * at + before) / 100
 
-    (slow, gentle), (fast, sharp) = motion(HOUR_S), motion(8 * HOUR_S)
+    (slow, gentle), (fast, sharp) = motion(HOUR_S), motion(5 * HOUR_S)
     assert math.log(sharp / gentle) / math.log(fast / slow) == pytest.approx(exponent, rel=1e-3)
 
 
@@ -65,7 +65,7 @@ def test_a_string_sees_the_movement_in_the_gauge_that_spans_the_slip():
     ground = STORM.embankment(0.0)
     instruments = Instruments(ground)
     before = instruments.string(5, DEPTHS_M, 0.5)
-    ground.advance(28 * HOUR_S)
+    ground.advance(21 * HOUR_S)
     after = instruments.string(5, DEPTHS_M, 0.5)
     turned_deg = [
         math.hypot(after.a_deg[n] - before.a_deg[n], after.b_deg[n] - before.b_deg[n])
