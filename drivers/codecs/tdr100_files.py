@@ -58,7 +58,9 @@ def _single_trace(numbers: list[float], name: str) -> SavedTrace:
     _check_window(averages, velocity_factor, points, start_m, window_m, name)
     # Some programs write eight header values, and some of those leave out the last point.
     header = max(len(numbers) - int(points), 8)
-    if not 7 <= len(numbers) - points <= 9:
+    # A multiplier and then a zero offset mark a full header, so the shortfall is in the trace.
+    lost_points = header == 8 and numbers[7] > 0.5 and numbers[8] == 0
+    if lost_points or not 7 <= len(numbers) - points <= 9:
         raise InputError(
             f"{name} declares {points:.0f} points but holds {len(numbers) - 9} after its header. "
             "It is cut short or holds more than one trace; save the trace again."
