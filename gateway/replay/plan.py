@@ -42,8 +42,8 @@ def read_recording(table: Table, time: str | None, form: TimeFormat) -> Recordin
     choices = choose_time(table, time)
     columns = [choice.column for choice in choices]
     times = read_times(columns, replace(form, unit=choices[0].unit))
-    rows = oldest_first(columns[0], times)
-    return Recording(table, rows, [times[row] for row in rows], form.decimal)
+    order = oldest_first(table, times)
+    return Recording(table, order, [times[row] for row in order.rows], form.decimal)
 
 
 def make_plan(
@@ -68,6 +68,7 @@ def make_plan(
             "or --pore-pressure, or give a site file with --config."
         )
     feeds = _distinct(feeds or matching_feeds(recording, rules))
+    feeds = [_without_double_rain(recording, feed) for feed in feeds]
     wired = {feed.name: _wired(feed) for feed in feeds}
     fed_site = rules.model_copy(update={"sensors": wired, "devices": {}, "uplink": None})
     return Plan(fed_site, recording.times, feeds)
@@ -93,6 +94,13 @@ def _distinct(feeds: Sequence[Feed]) -> list[Feed]:
         name = next(name for name in names if name not in named)
         named[name] = replace(feed, name=name)
     return list(named.values())
+
+
+def _without_double_rain(recording: Recording, feed: Feed) -> Feed:
+    if feed.sensor.kind != "rain" or feed.sensor.counter != "increment":
+        return feed
+    amounts = recording.counted_once(feed.inputs["signal"])
+    return replace(feed, inputs={**feed.inputs, "signal": amounts})
 
 
 def _wired(feed: Feed) -> Sensor:

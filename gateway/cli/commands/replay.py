@@ -95,15 +95,18 @@ def command(
     }
     table = read_table(file)
     plan = make_plan(read_recording(table, time, form), columns, site, sensor)
-    for note in dict.fromkeys(table.notes):
-        click.echo(note, err=True)
     name = _site_id(site_id, site.site.id if site else None, publishing=broker is not None)
     records: Iterable[Record] = replay(plan.site, plan.samples())
     if broker:
         click.echo(f"Publishing as site {name}.", err=True)
         own_uplink = site.uplink if site else None
         records = published(records, rehearsal_site(plan.site, name, broker, own_uplink))
-    _write(records, plan, name, as_json)
+    try:
+        _write(records, plan, name, as_json)
+    finally:
+        # Last, so that they do not scroll out of sight.
+        for note in dict.fromkeys(table.notes):
+            click.echo(note, err=True)
 
 
 def _step_s(text: str | None) -> float | None:

@@ -125,12 +125,18 @@ def test_a_zone_applies_only_to_times_that_name_none():
     ("days", "order", "note"),
     [
         ([15, 14, 13], [2, 1, 0], ""),
-        ([13, 15, 14, 16], [0, 2, 1, 3], "line 4, column 'time': '2024-01-14' is out of order"),
-        ([13, 14, 13, 14, 15], [0, 1, 4], "copy of another row"),
+        ([13, 15, 14, 16], [0, 2, 1, 3], "line 4: 2024-01-14T00:00:00Z is out of order"),
+        ([13, 14, 13, 14, 15], [0, 2, 1, 3, 4], "duplicate of another row"),
     ],
 )
 def test_rows_are_put_oldest_first(days, order, note):
     table = table_of(*(f"2024-01-{day}" for day in days))
-    assert oldest_first(table.at(0), read_times([table.at(0)], TimeFormat())) == order
+    assert oldest_first(table, read_times([table.at(0)], TimeFormat())).rows == order
     assert len(table.notes) == bool(note)
     assert note in "".join(table.notes)
+
+
+def test_an_hour_repeated_with_no_zone_given_is_kept_and_named():
+    table = table_of(*(f"2024-10-27 {hour}:00" for hour in (0, 1, 1, 2)))
+    assert oldest_first(table, read_times([table.at(0)], TimeFormat())).rows == [0, 1, 2, 3]
+    assert "clock change give --timezone" in table.notes[0]
