@@ -1,13 +1,47 @@
 """A Modbus RTU device, or a string of addressed sensors, described by a profile."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from config.devices.base import SerialDevice
+from config.profiles import check_profile
+from config.profiles.modbus import ModbusProfile, Register, Trigger, modbus_profile
+
+Address = Annotated[int, Field(ge=1, le=247)]
 
 
 class ModbusDevice(SerialDevice):
     driver: Literal["modbus"]
-    profile: str
-    address: int = Field(default=1, ge=1, le=247)
+    profile: str | None = None
+    # Added to the profile's, replacing any of the same name.
+    registers: dict[str, Register] = Field(default={}, max_length=256)
+    trigger: Trigger | None = None
+    address: Address = 1
+    # A string of sensors: each field has one element for each address.
+    addresses: tuple[Address, ...] = ()
+    retries: int = Field(default=2, ge=0, le=5)
+
+    @field_validator("profile")
+    @classmethod
+    def _is_shipped(cls, name: str | None) -> str | None:
+        return None if name is None else check_profile("modbus", name)
+
+    @model_validator(mode="after")
+    def _can_be_read(self) -> Self:
+        registers = self.register_map().registers.values()
+        if not registers:
+            raise ValueError("there is nothing to read; add a profile or registers")
+        if len(set(self.addresses)) < len(self.addresses):
+            raise ValueError("addresses holds one twice; give each sensor its own")
+        if self.addresses and self.address != 1:
+            raise ValueError("address and addresses are both set; remove one")
+        if self.addresses and any(register.count for register in registers):
+            raise ValueError("a string cannot hold arrays; remove addresses or count")
+        return self
+
+    def register_map(self) -> ModbusProfile:
+        base = modbus_profile(self.profile) if self.profile else ModbusProfile(registers={})
+        return ModbusProfile(
+            registers=base.registers | self.registers, trigger=self.trigger or base.trigger
+        )

@@ -1,0 +1,203 @@
+"""Modbus RTU devices and addressed strings, read by their register maps."""
+
+import math
+import struct
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import minimalmodbus
+
+from config.devices.modbus import ModbusDevice
+from config.profiles.modbus import Register
+from drivers.contract import DeviceError, NoReplyError, Request, Sample, Value
+from drivers.port import Port
+
+_FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "f32": ">f"}
+_MOST_WORDS = 124
+_Result = TypeVar("_Result")
+_Words = dict[tuple[int, int], int]
+
+
+class _Block(NamedTuple):
+    function: int
+    start: int
+    end: int
+
+
+class _Unit:
+    """One address on the bus."""
+
+    def __init__(self, port: Port, address: int, timeout_s: float, retries: int) -> None:
+        self._port = port
+        self._name = f"Modbus address {address} on {port.path}"
+        self._timeout_s = timeout_s
+        self._retries = retries
+        with port.guarded():
+            if port.serial.timeout != timeout_s:
+                port.serial.timeout = timeout_s
+            self._instrument = minimalmodbus.Instrument(port.serial, address)
+
+    def read(self, block: _Block) -> list[int]:
+        size = block.end - block.start
+        exchange = partial(self._instrument.read_registers, block.start, size, block.function)
+        return list(self._ask(exchange))
+
+    def write(self, address: int, value: int) -> None:
+        self._ask(partial(self._instrument.write_register, address, value, functioncode=6))
+
+    def _ask(self, exchange: Callable[[], _Result]) -> _Result:
+        failure: DeviceError = NoReplyError(
+            f"{self._name} does not answer; check its power, wiring, address and baud rate."
+        )
+        with self._port.guarded():
+            for failures in range(self._retries + 1):
+                try:
+                    result = exchange()
+                except minimalmodbus.NoResponseError:
+                    continue
+                except minimalmodbus.IllegalRequestError as error:
+                    failure = RefusedError(f"{self._name} refused ({error}); check the profile.")
+                    break
+                except minimalmodbus.ModbusException:
+                    failure = DeviceError(
+                        f"{self._name} gave a bad reply; check the baud rate, the termination "
+                        "and that no two devices share the address."
+                    )
+                else:
+                    self._drop_late_replies(2 * failures)
+                    return result
+        self._drop_late_replies(failures + 1)
+        raise failure
+
+    def _drop_late_replies(self, timeouts: int) -> None:
+        """A reply does not name its registers, so a late one would pass for the next."""
+        for _ in self._port.chunks(timeouts * self._timeout_s):
+            pass
+
+
+class RefusedError(DeviceError):
+    """The unit is there, and has no such register or function."""
+
+
+def _blocks(registers: list[Register]) -> list[_Block]:
+    """Requests that never split a value, nor span a gap, which a device may refuse."""
+    blocks: list[_Block] = []
+    for value in sorted(
+        _Block(register.function, start, start + register.words_each)
+        for register in registers
+        for start in range(register.address, register.end, register.words_each)
+    ):
+        if (
+            blocks
+            and (last := blocks[-1]).function == value.function
+            and value.start <= last.end
+            and value.end - last.start <= _MOST_WORDS
+        ):
+            blocks[-1] = last._replace(end=max(last.end, value.end))
+        else:
+            blocks.append(value)
+    return blocks
+
+
+def _element(register: Register, words: _Words, start: int) -> float | str:
+    """The value, or the flag that stands in its place."""
+    if (register.function, start) not in words:
+        return "missing"
+    parts = [words[register.function, start + index] for index in range(register.words_each)]
+    if register.word_order == "CDAB":
+        parts.reverse()
+    raw: float = struct.unpack(_FORMATS[register.type], struct.pack(f">{len(parts)}H", *parts))[0]
+    value = float(f"{raw * register.scale:.12g}")
+    # A marker such as -999.9 is not exact in 32 bits.
+    tolerance = 1e-7 if register.type == "f32" else 0.0
+    if not math.isfinite(value) or any(
+        math.isclose(raw, marker, rel_tol=tolerance) for marker in register.invalid
+    ):
+        return "device_error"
+    if register.range and not register.range[0] <= value <= register.range[1]:
+        return "out_of_range"
+    return value
+
+
+class ModbusReader:
+    def __init__(self, settings: ModbusDevice) -> None:
+        self._settings = settings
+        self._map = settings.register_map()
+        self._blocks = _blocks(list(self._map.registers.values()))
+
+    def read(self, port: Port, request: Request) -> Iterator[Sample]:
+        units = self._collect(port)
+        values: dict[str, Value] = {}
+        flags = {}
+        for name, register in self._map.registers.items():
+            elements = [
+                _element(register, words, start)
+                for words in units
+                for start in range(register.address, register.end, register.words_each)
+            ]
+            numbers = tuple(None if isinstance(each, str) else each for each in elements)
+            values[name] = numbers if self._settings.addresses or register.count else numbers[0]
+            if doubts := {each for each in elements if isinstance(each, str)}:
+                flags[name] = tuple(sorted(doubts))
+        yield Sample(values, flags=flags)
+
+    def _collect(self, port: Port) -> list[_Words]:
+        settings = self._settings
+        addresses = settings.addresses or (settings.address,)
+        found: dict[int, _Words] = {}
+        failures: dict[int, DeviceError] = {}
+
+        def attempt(address: int, retries: int) -> None:
+            try:
+                found[address] = self._measure(
+                    port, _Unit(port, address, settings.timeout, retries)
+                )
+            except DeviceError as error:
+                failures[address] = error
+
+        # Only the first address is retried until one answers, so a cut cable is found quickly.
+        hurried = []
+        for address in addresses:
+            patient = bool(found) or address == addresses[0]
+            attempt(address, settings.retries if patient else 0)
+            if not patient and address not in found:
+                hurried.append(address)
+        if not found:
+            raise min(failures.values(), key=lambda error: isinstance(error, NoReplyError))
+        if settings.retries:
+            for address in hurried:
+                attempt(address, settings.retries - 1)
+        return [found.get(address, {}) for address in addresses]
+
+    def _measure(self, port: Port, unit: _Unit) -> _Words:
+        if trigger := self._map.trigger:
+            unit.write(trigger.address, trigger.value)
+            port.pause(trigger.wait)
+        return {
+            (block.function, address): word
+            for block in self._blocks
+            for address, word in enumerate(unit.read(block), block.start)
+        }
+
+
+def build(settings: ModbusDevice) -> ModbusReader:
+    return ModbusReader(settings)
+
+
+def answers(port: Port, address: int, timeout_s: float) -> bool:
+    """Whether a unit has this address. A refusal is an answer; a garbled reply raises."""
+    try:
+        _Unit(port, address, timeout_s, retries=0).read(_Block(3, 0, 1))
+    except RefusedError:
+        return True
+    except NoReplyError:
+        return False
+    return True
+
+
+def reads_plausibly(port: Port, settings: ModbusDevice) -> bool:
+    try:
+        return not next(build(settings).read(port, Request())).flags
+    except DeviceError:
+        return False

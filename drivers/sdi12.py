@@ -1,0 +1,171 @@
+"""Probes on an SDI-12 bus, through an adapter or a bare UART."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+from weakref import WeakSet
+
+from config.devices.sdi12 import Sdi12Device
+from config.profiles import shipped
+from config.profiles.sdi12 import sdi12_profile
+from drivers.codecs.sdi12 import ERROR_FLAGS, Identity, parse_identity, parse_promise, parse_values
+from drivers.contract import DeviceError, NoReplyError, Request, Sample, Value
+from drivers.port import Port
+
+_TRIES = 3
+_BREAK_S = 0.015
+_MARKING_S = 0.009
+_RETRY_WITHIN_S = 0.06
+_LONGEST_LINE = 256
+_Reply = TypeVar("_Reply")
+_settled_ports: WeakSet[Port] = WeakSet()
+
+
+class Bus:
+    """`adapter` is any probe's settings for this port."""
+
+    def __init__(self, port: Port, adapter: Sdi12Device) -> None:
+        self._port = port
+        self._adapter = adapter
+        self._pending = b""
+        if adapter.opening_delay and port not in _settled_ports:
+            port.pause(adapter.opening_delay)
+            _settled_ports.add(port)
+
+    def is_present(self, address: str) -> bool:
+        try:
+            return self._ask(address, "", lambda reply: len(reply) == 1 or None)
+        except NoReplyError:
+            return False
+
+    def identify(self, address: str) -> Identity:
+        return self._ask(address, "I", parse_identity)
+
+    def change_address(self, old: str, new: str) -> None:
+        if self.is_present(new):
+            raise DeviceError(f"SDI-12 address {new} is taken; choose another.")
+        self.identify(old)
+        self._send(f"{old}A{new}!".encode(), wake=True)
+        next(self._lines(self._adapter.timeout), None)
+        self._port.pause(1.0)
+        if not self.is_present(new):
+            raise DeviceError(f"The probe at {old} did not take address {new}; try again.")
+
+    def measure(self, address: str) -> tuple[float, ...]:
+        crc = self._adapter.crc
+        for _ in range(_TRIES):
+            seconds, count = self._ask(address, "MC" if crc else "M", parse_promise)
+            if seconds:
+                # Sending anything before the service request would abort the measurement.
+                any(line == address.encode() for line in self._lines(seconds))
+            values: tuple[float, ...] = ()
+            for page in range(count):
+                more = self._ask(address, f"D{page}", partial(parse_values, crc=crc))
+                values += more
+                if not more or len(values) >= count:
+                    break
+            if len(values) == count:
+                return values
+        raise DeviceError(f"SDI-12 probe {address} does not finish measuring; check its supply.")
+
+    def _ask(self, address: str, body: str, parse: Callable[[bytes], _Reply | None]) -> _Reply:
+        command = f"{address}{body}!".encode()
+        # An adapter wakes the bus for each command, so it has no retries without a break.
+        each_wake = _TRIES if self._adapter.send_break else 1
+        heard = False
+        for attempt in range(_TRIES * each_wake):
+            self._send(command, wake=attempt % each_wake == 0)
+            for line in self._lines(self._adapter.timeout, prompt=self._adapter.send_break):
+                # The echo of a shared wire, and a probe's DDI string at power-on, come first.
+                reply = line.rpartition(command)[2].lstrip(b"\0\r\n")
+                heard = heard or bool(reply)
+                if reply[:1] == command[:1] and (parsed := parse(reply)) is not None:
+                    if attempt and body.startswith("D"):
+                        # The answer to an earlier try would pass for the next page.
+                        list(self._lines(attempt * 2 * self._adapter.timeout))
+                    return parsed
+            heard = heard or bool(self._pending.replace(command, b"").strip(b"\0\r\n"))
+        name = f"SDI-12 probe {address} on {self._port.path}"
+        if heard:
+            raise DeviceError(
+                f"{name} gave a bad reply to {command.decode()}; check the wiring and that no "
+                "two probes share the address."
+            )
+        hint = " If it predates CRCs, set crc = false." if body == "MC" else ""
+        raise NoReplyError(f"{name} does not answer; check its power, wiring and address.{hint}")
+
+    def _send(self, command: bytes, *, wake: bool) -> None:
+        if wake and self._adapter.send_break:
+            for level, seconds in ((True, _BREAK_S), (False, _MARKING_S)):
+                with self._port.guarded():
+                    self._port.serial.break_condition = level
+                self._port.pause(seconds)
+        self._pending = b""
+        self._port.discard_input()
+        self._port.write(command + self._adapter.terminator.encode())
+        if self._adapter.send_break:
+            with self._port.guarded():
+                self._port.serial.flush()
+
+    def _lines(self, within_s: float, *, prompt: bool = False) -> Iterator[bytes]:
+        """With `prompt`, give up on a silent bus while its probes are still awake."""
+        while prompt and not self._pending.rpartition(b"!")[2].strip(b"\0\r\n"):
+            data = self._port.receive(_RETRY_WITHIN_S)
+            self._pending += data
+            if not data or len(self._pending) > _LONGEST_LINE:
+                return
+        chunks = self._port.chunks(within_s)
+        while True:
+            while b"\r\n" in self._pending:
+                line, _, self._pending = self._pending.partition(b"\r\n")
+                yield line
+            if not (data := next(chunks, b"")):
+                return
+            self._pending = self._pending[-_LONGEST_LINE:] + data
+
+
+def matching_profile(identity: Identity) -> str | None:
+    return next((n for n in shipped("sdi12") if sdi12_profile(n).model == identity.model), None)
+
+
+class Sdi12Reader:
+    def __init__(self, settings: Sdi12Device) -> None:
+        self._settings = settings
+        self._profile = settings.probe_profile()
+
+    def read(self, port: Port, request: Request) -> Iterator[Sample]:
+        address, names = self._settings.address, self._profile.values
+        bus = Bus(port, self._settings)
+        # Every time, since a probe can be swapped between two readings.
+        if self._profile.model or self._settings.serial:
+            self._check(bus.identify(address))
+        numbers = bus.measure(address)
+        if len(numbers) != len(names):
+            raise DeviceError(
+                f"SDI-12 probe {address} gave {len(numbers)} values, not {len(names)}; "
+                "correct its profile or values."
+            )
+        values: dict[str, Value] = {}
+        flags = {}
+        for name, number in zip(names, numbers, strict=True):
+            if number in ERROR_FLAGS:
+                values[name], flags[name] = None, (ERROR_FLAGS[number],)
+            else:
+                values[name] = round(number * self._profile.scale.get(name, 1.0), 10)
+        yield Sample(values, flags=flags)
+
+    def _check(self, identity: Identity) -> None:
+        name = f"SDI-12 probe {self._settings.address}"
+        if self._profile.model not in (None, identity.model):
+            match = matching_profile(identity)
+            fix = f'set profile = "{match}"' if match else "list its values in place of a profile"
+            raise DeviceError(f"{name} is a {identity.model}, not a {self._profile.model}; {fix}.")
+        if self._settings.serial not in (None, identity.serial):
+            raise DeviceError(
+                f"{name} has serial {identity.serial!r}, not {self._settings.serial!r}; "
+                "check its address, or update serial if it was replaced."
+            )
+
+
+def build(settings: Sdi12Device) -> Sdi12Reader:
+    return Sdi12Reader(settings)

@@ -1,0 +1,43 @@
+import pytest
+
+from config.devices.modbus import ModbusDevice
+from drivers import modbus
+from drivers.contract import NoReplyError, Request
+from drivers.port import Port
+from simulators.devices.modbus import RainCounter, Server, StringSensor
+from simulators.terminal import Terminal
+
+
+def read(*devices, **keys):
+    with Terminal(*devices) as terminal:
+        settings = ModbusDevice(driver="modbus", port=terminal.path, **keys)
+        with Port(settings, pace=0) as port:
+            return next(modbus.build(settings).read(port, Request()))
+
+
+def test_rain_total():
+    assert read(RainCounter(lambda: 53.6), profile="rain-counter").values == {"rain": 53.6}
+
+
+def test_a_dead_sensor_costs_only_its_element():
+    sensors = [StringSensor(lambda: (1.5, -2.25, 9), address) for address in (1, 3)]
+    sample = read(*sensors, profile="geokon", addresses=[1, 2, 3], timeout="200 ms", retries=1)
+    assert sample.values["b"] == (-2.25, None, -2.25)
+    assert sample.flags["b"] == ("missing",)
+
+
+def test_a_dead_string_raises():
+    with pytest.raises(NoReplyError):
+        read(profile="geokon", addresses=[1, 2, 3], timeout="10 ms")
+
+
+def test_a_late_reply_is_not_given_to_the_next_request():
+    class SlowAtFirst(Server):
+        def receive(self, data):
+            self.delay_s = delays.pop(0) if delays else 0.0
+            return super().receive(data)
+
+    delays = [0.3, 0.1]
+    registers = {"p": {"address": 0}, "q": {"address": 5}}
+    sample = read(SlowAtFirst(lambda: {0: 1, 5: 2}), registers=registers, timeout="200 ms")
+    assert sample.values == {"p": 1, "q": 2}

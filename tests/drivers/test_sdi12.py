@@ -1,0 +1,44 @@
+import pytest
+
+from config.devices.sdi12 import Sdi12Device
+from drivers import sdi12
+from drivers.contract import DeviceError, Request
+from drivers.port import Port
+from simulators.devices.sdi12 import FiveTm, Probe, Teros12, Wire
+from simulators.terminal import Terminal
+
+
+def read(device, **keys):
+    with Terminal(device, pace=0) as terminal:
+        settings = Sdi12Device(driver="sdi12", port=terminal.path, address="1", **keys)
+        with Port(settings, pace=0) as port:
+            return next(sdi12.build(settings).read(port, Request()))
+
+
+def teros(address="1"):
+    return Teros12(address, lambda: 0.3, lambda: 11.5)
+
+
+@pytest.mark.parametrize("keys", [{}, {"crc": False}, {"send_break": True}, {"terminator": "\r\n"}])
+@pytest.mark.parametrize("echo", [False, True])
+def test_reads_through_each_adapter_after_an_abort(keys, echo):
+    probe = teros()
+    probe.aborts, probe.values_per_page = 1, 2
+    sample = read(Wire(probe, teros("2"), echo=echo), profile="teros-12", **keys)
+    assert sample.values == {"signal": 2566.6, "temperature": 11.5, "conductivity": 0.12}
+
+
+def test_error_values_match_exactly():
+    sample = read(Probe("1", "TER21", lambda: (-9999.1, -9991)), profile="teros-21")
+    assert sample.values == {"signal": -9999.1, "temperature": None}
+    assert sample.flags == {"temperature": ("low_supply",)}
+
+
+def test_another_model_is_named():
+    with pytest.raises(DeviceError, match='profile = "5tm"'):
+        read(FiveTm("1", lambda: 0.3, lambda: 9), profile="teros-11")
+
+
+def test_a_clash_is_named():
+    with pytest.raises(DeviceError, match="share the address"):
+        read(Wire(teros(), teros()), profile="teros-12", timeout="200 ms")
