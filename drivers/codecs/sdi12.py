@@ -18,12 +18,18 @@ class Identity:
     serial: str
 
 
-def crc_characters(data: bytes) -> bytes:
-    crc = 0
+def reflected_crc16(data: bytes, start: int) -> int:
+    """SDI-12 starts from 0, and Modbus from 0xFFFF."""
+    crc = start
     for byte in data:
         crc ^= byte
         for _ in range(8):
             crc = (crc >> 1) ^ (0xA001 if crc & 1 else 0)
+    return crc
+
+
+def crc_characters(data: bytes) -> bytes:
+    crc = reflected_crc16(data, 0)
     return bytes(0x40 | (crc >> shift) & 0x3F for shift in (12, 6, 0))
 
 
@@ -48,3 +54,9 @@ def parse_promise(reply: bytes) -> tuple[int, int] | None:
 def parse_identity(reply: bytes) -> Identity | None:
     match = _IDENTITY.fullmatch(reply)
     return Identity(*(part.decode().strip() for part in match.groups())) if match else None
+
+
+def readings(numbers: tuple[float, ...]) -> tuple[list[float | None], list[str]]:
+    """The numbers with None for each error value, and the flags of those errors."""
+    flags = sorted({ERROR_FLAGS[number] for number in numbers if number in ERROR_FLAGS})
+    return [None if number in ERROR_FLAGS else number for number in numbers], flags

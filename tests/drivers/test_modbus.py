@@ -1,11 +1,15 @@
+import asyncio
+
 import pytest
+from pymodbus.server import ModbusSerialServer
+from pymodbus.simulator import DataType, SimData, SimDevice
 
 from config.devices.modbus import ModbusDevice
 from drivers import modbus
 from drivers.contract import NoReplyError, Request
 from drivers.port import Port
 from simulators.devices.modbus import RainCounter, Server, StringSensor
-from simulators.terminal import Terminal
+from simulators.terminal import Device, Terminal
 
 
 def read(*devices, **keys):
@@ -41,3 +45,32 @@ def test_a_late_reply_is_not_given_to_the_next_request():
     registers = {"p": {"address": 0}, "q": {"address": 5}}
     sample = read(SlowAtFirst(lambda: {0: 1, 5: 2}), registers=registers, timeout="200 ms")
     assert sample.values == {"p": 1, "q": 2}
+
+
+def test_a_logger_array_from_a_pymodbus_server():
+    class Bridge(Device):
+        def receive(self, data):
+            self.other.send(data)
+            return ()
+
+    words = [0xC28F, 0x4159] * 70
+    registers = {"Tilt": {"address": 0, "type": "f32", "word_order": "CDAB", "count": 70}}
+
+    def ask(path):
+        settings = ModbusDevice(driver="modbus", port=path, registers=registers)
+        with Port(settings) as port:
+            return next(modbus.build(settings).read(port, Request()))
+
+    async def serve_and_ask(server_path, host_path):
+        device = SimDevice(1, simdata=[SimData(0, values=words, datatype=DataType.REGISTERS)])
+        server = ModbusSerialServer(device, port=server_path, baudrate=9600)
+        await server.serve_forever(background=True)
+        try:
+            return await asyncio.to_thread(ask, host_path)
+        finally:
+            await server.shutdown()
+
+    near, far = Bridge(), Bridge()
+    with Terminal(near) as far.other, Terminal(far) as near.other:
+        sample = asyncio.run(serve_and_ask(near.other.path, far.other.path))
+    assert sample.values["Tilt"] == pytest.approx((13.61,) * 70)
