@@ -74,3 +74,23 @@ def test_a_logger_array_from_a_pymodbus_server():
     with Terminal(near) as far.other, Terminal(far) as near.other:
         sample = asyncio.run(serve_and_ask(near.other.path, far.other.path))
     assert sample.values["Tilt"] == pytest.approx((13.61,) * 70)
+
+
+def test_a_misspelt_profile_gets_a_suggestion():
+    with pytest.raises(ValueError, match="Did you mean 'geokon'"):
+        read(profile="geocon")
+
+
+def test_witmotion_scales():
+    board = Server(lambda: {0x34: -1024, 0x35: 0, 0x36: 2048, 0x40: -250})
+    assert read(board, profile="witmotion").values == {
+        "x": -0.5,
+        "y": 0,
+        "z": 1,
+        "temperature": -2.5,
+    }
+
+
+def test_analog_inputs_are_one_array():
+    module = Server(lambda: dict.fromkeys(range(8), 600), function=4)
+    assert read(module, profile="waveshare-analog").values == {"millivolts": (600,) * 8}

@@ -42,3 +42,26 @@ def test_another_model_is_named():
 def test_a_clash_is_named():
     with pytest.raises(DeviceError, match="share the address"):
         read(Wire(teros(), teros()), profile="teros-12", timeout="200 ms")
+
+
+def test_finding_and_moving_a_probe():
+    with Terminal(Wire(teros("0"), teros("2")), pace=0) as terminal:
+        settings = Sdi12Device(
+            driver="sdi12", port=terminal.path, address=0, profile="5tm", timeout="200 ms"
+        )
+        with Port(settings, pace=0) as port:
+            bus = sdi12.Bus(port, settings)
+            with pytest.raises(DeviceError, match="taken"):
+                bus.change_address("0", "2")
+            bus.change_address("0", "1")
+            assert sdi12.matching_profile(bus.identify("1")) == "teros-12"
+
+
+def test_power_on_chatter_and_stray_replies_are_skipped_byte_by_byte():
+    class Chatty(Wire):
+        def receive(self, data):
+            replies = [step for step in super().receive(data) if isinstance(step, bytes)]
+            for byte in b"".join([b"\t-34.8 22.3\rk@l\r\n0+3.14OqZ\r\n", *replies]):
+                yield bytes([byte])
+
+    assert read(Chatty(teros()), profile="teros-12").values["signal"] == 2566.6
