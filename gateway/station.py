@@ -52,7 +52,7 @@ class Station:
         """A side input such as temperature marks only its own channel; the rest mark all others."""
         side_inputs = {"temperature", "battery", "battery_a", "panel_w", "charge_percent"}
         keys = [channel] if channel in side_inputs else [k for k in raw if k not in side_inputs]
-        flags = []
+        flags: list[str] = []
         for key in keys:
             if key not in raw:
                 continue

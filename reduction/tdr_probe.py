@@ -57,11 +57,6 @@ def analyse_probe(
     return ProbeEchoes(head, end, apparent_length_m, permittivity)
 
 
-def topp_water_content(permittivity: float) -> float:
-    """Volumetric water content of a mineral soil, in m3/m3, by Topp's equation."""
-    return -0.053 + permittivity * (0.0292 + permittivity * (-5.5e-4 + permittivity * 4.3e-6))
-
-
 def _head_index(trace: Trace, slope: Trace, edge: int, noise: float) -> float:
     """The foot of the first edge that leaves the level of the lead cable."""
     lead_level = float(np.median(trace[:5]))

@@ -1,11 +1,13 @@
 """Sensors of ground movement: tilt nodes, inclinometer strings and extensometers."""
 
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from config.fields import FieldName
 from config.sensors.base import SensorBase
+from config.values import Section
 
 
 class MemsSensor(SensorBase):
@@ -22,6 +24,41 @@ class MemsSensor(SensorBase):
     battery: FieldName | None = None
     zero_mv: tuple[float, float, float] | None = None
     mv_per_g: tuple[float, float, float] | None = None
+    # Apparent tilt_x and tilt_y for each degree of warming since the baseline.
+    drift_deg_per_c: tuple[float, float] | None = None
+    # A burst that scatters by more than this is being shaken.
+    shake_g: float = Field(default=0.02, gt=0)
+
+    @model_validator(mode="after")
+    def _can_be_reduced(self) -> Self:
+        if self.input != "degrees" and not (self.y and self.z):
+            raise ValueError('gravity needs x, y and z; name all three, or set input = "degrees"')
+        if self.input == "mv" and not (self.zero_mv and self.mv_per_g and all(self.mv_per_g)):
+            raise ValueError('input = "mv" needs zero_mv and mv_per_g (not 0) for x, y and z')
+        if self.drift_deg_per_c and not self.temperature:
+            raise ValueError("drift_deg_per_c needs a temperature; name its field")
+        return self
+
+
+class AxisCalibration(Section):
+    """One axis of one sensor in a string. Each list starts with its constant term."""
+
+    # Tilt in mm/m from corrected volts: the sheet's C0, C1...
+    c: tuple[float, ...] = Field(default=(), max_length=8)
+    # corrected = reading x S + F, both polynomials in the warming above nominal_c.
+    s: tuple[float, ...] = Field(default=(1.0,), min_length=1, max_length=8)
+    f: tuple[float, ...] = Field(default=(), max_length=8)
+
+    @property
+    def needs_temperature(self) -> bool:
+        return any(self.s[1:]) or any(self.f[1:])
+
+
+class LevelCalibration(Section):
+    serial: str = Field(default="", max_length=40)
+    nominal_c: float = 20.0
+    a: AxisCalibration = AxisCalibration()
+    b: AxisCalibration = AxisCalibration()
 
 
 class IpiSensor(SensorBase):
@@ -37,6 +74,26 @@ class IpiSensor(SensorBase):
     # The middle of each gauge length.
     depths_m: tuple[float, ...] = Field(min_length=1, max_length=200)
     gauge_length_m: float = Field(gt=0, le=10)
+    # One for each depth, or one for all.
+    calibration: tuple[LevelCalibration, ...] = (LevelCalibration(),)
+
+    @model_validator(mode="after")
+    def _can_be_reduced(self) -> Self:
+        steps = [deeper - depth for depth, deeper in pairwise(self.depths_m)]
+        if not (all(step > 0 for step in steps) or all(step < 0 for step in steps)):
+            raise ValueError("depths_m is out of order; list each depth once, downwards or upwards")
+        if len(self.calibration) not in (1, len(self.depths_m)):
+            raise ValueError(
+                f"there are {len(self.calibration)} calibrations for {len(self.depths_m)} depths; "
+                "give one for each depth, or one for all"
+            )
+        axes = [level.a for level in self.calibration]
+        axes += [level.b for level in self.calibration if self.b]
+        if self.input == "volts" and any(len(axis.c) < 2 for axis in axes):
+            raise ValueError('input = "volts" needs a calibration with c = [C0, C1, ...] per axis')
+        if not self.temperature and any(axis.needs_temperature for axis in axes):
+            raise ValueError("the calibration corrects for temperature; name its field")
+        return self
 
 
 class DisplacementSensor(SensorBase):

@@ -2,40 +2,55 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from config.fields import FieldName
 from config.sensors.base import SensorBase
 
 
-class MoistureSensor(SensorBase):
-    """`model = "linear"` is gain x signal + offset, in m3/m3."""
-
+class SoilSensor(SensorBase):
     input_keys = ("signal", "temperature")
+
+    temperature: FieldName | None = None
+    # Degrees C = gain x field + offset.
+    temperature_gain: float = 1.0
+    temperature_offset: float = 0.0
+
+    @field_validator("gain", check_fields=False)
+    @classmethod
+    def _not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("a gain of 0 hides every change; take it from the calibration sheet")
+        return gain
+
+
+class MoistureSensor(SoilSensor):
+    """m3/m3 = gain x the model's result + offset. For `"linear"` that result is the signal."""
 
     kind: Literal["moisture"]
     model: Literal["ec-5", "ec-10", "ec-20", "10hs", "5tm", "5te", "teros-11", "teros-12", "linear"]
     signal: FieldName = "signal"
-    temperature: FieldName | None = None
     excitation_mv: float = Field(default=2500.0, gt=0)
     gain: float = 1.0
     offset: float = 0.0
 
 
-class TensiometerSensor(SensorBase):
+class TensiometerSensor(SoilSensor):
     """`model = "linear"` is gain x signal + offset, in kPa; it also serves a piezometer."""
-
-    input_keys = ("signal", "temperature")
 
     kind: Literal["tensiometer"]
     model: Literal["t4", "linear"] = "t4"
     signal: FieldName
-    temperature: FieldName | None = None
     # Signed, with no default: no document says which way suction drives the bridge.
     gain: float
     offset: float = 0.0
     zero_mv: float = 0.0
     excitation_v: float = Field(default=10.6, gt=0, le=18)
+    # The input's full scale, either way, where it is less than the bridge can give.
+    clips_at_mv: float | None = Field(default=None, gt=0)
+    cup_column_m: float = Field(default=0.05, ge=0, le=3)
+    from_vertical_deg: float = Field(default=0.0, ge=0, le=180)
+    cavitation_kpa: float = Field(default=-80.0, ge=-200, le=-20)
 
 
 class RainSensor(SensorBase):
@@ -47,3 +62,5 @@ class RainSensor(SensorBase):
     signal: FieldName = "rain"
     counter: Literal["total", "increment"] = "total"
     mm_per_count: float = Field(default=1.0, gt=0)
+    # The count at which a total starts again from 0, such as 65536.
+    wraps_at: float | None = Field(default=None, gt=0)

@@ -9,7 +9,8 @@ from gateway.records import Channel
 from gateway.sensors.contract import Memory, Reducer
 from gateway.sensors.tdr_waveform import take_waveform, window_of
 from reduction.errors import ReductionError
-from reduction.tdr_probe import NoReflectionError, analyse_probe, topp_water_content
+from reduction.tdr_probe import NoReflectionError, analyse_probe
+from reduction.water import topp_water_content
 
 # Wetter than any mineral soil: the rods stand in water or in a flooded gap.
 _WETTEST_SOIL = 0.6
