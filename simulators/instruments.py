@@ -85,16 +85,9 @@ class Instruments:
     def water_content(self, depth_m: float) -> float:
         return self._noise.gauss(self._ground.water_content(depth_m), _WATER_CONTENT_NOISE)
 
-    def permittivity(self, depth_m: float) -> float:
-        """Ledieu's straight line in the refractive index; the gateway uses Topp's cubic."""
-        return ((self.water_content(depth_m) + 0.1758) / 0.1138) ** 2
-
     def ec5_mv(self, depth_m: float) -> float:
         """At 2500 mV of excitation."""
         return round(337.0 + 840.3 * self.water_content(depth_m), 1)
-
-    def teros_counts(self, depth_m: float) -> float:
-        return round(1793.2 + 2578.0 * self.water_content(depth_m), 2)
 
     def t4_mv(self, depth_m: float) -> float:
         """An upright T4 at 10.6 V, wired so that suction is positive. Its cup adds 5 cm of it."""

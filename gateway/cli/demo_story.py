@@ -1,0 +1,120 @@
+"""What the demo's subscriber received: the lines worth showing, and the summary."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+
+from gateway.lines import Line
+from gateway.records import LEVELS, Json, iso_time
+
+# One sensor of each kind is shown after each change of mode, and weekly.
+_SHOWN = {
+    ("tilt-3", "tilt"),
+    ("ipi-1", "displacement"),
+    ("cable-1", "reflection_change"),
+    ("moisture-1", "water_content"),
+    ("tensiometer-3", "pore_pressure"),
+    ("rain", "rain_24h"),
+    ("power", "battery_v"),
+}
+_SHOWN_AGAIN_S = 7 * 86400.0
+_COMPARED = ("shear_depth", "displacement")
+
+
+class Story:
+    def __init__(self, start: float, end: float, slip_time: float | None) -> None:
+        self._start = start
+        self._end = end
+        self._slip_time = slip_time
+        self._counts: Counter[str] = Counter()
+        self._worst: dict[str, str] = {}
+        self._first_alarm: str | None = None
+        self._rain_mm = 0.0
+        self._show_from = dict.fromkeys(_SHOWN, start)
+        self._last_before_slip: dict[tuple[str, str], Line] = {}
+
+    def add(self, line: Line) -> bool:
+        """Count the line, and say whether a person watching should see it."""
+        self._counts[line["type"]] += 1
+        if line["type"] == "reading":
+            return self._add_reading(line)
+        if line["type"] == "mode":
+            self._show_from = dict.fromkeys(_SHOWN, _seconds(line["time"]))
+        elif line["type"] == "alert" and line["state"] == "raised":
+            levels: list[str] = [line["level"], self._worst.get(line["id"]) or line["level"]]
+            self._worst[line["id"]] = max(levels, key=LEVELS.index)
+            if line["level"] == "alarm":
+                self._first_alarm = min(line["time"], self._first_alarm or line["time"])
+        return True
+
+    def summary(self, site_id: str, truth: Callable[[str, str, float], float]) -> Line:
+        """`truth` gives the real value for a sensor, channel and time."""
+        worst = Counter(self._worst.values())
+        return {
+            "type": "summary",
+            "site": site_id,
+            "start": iso_time(self._start),
+            "end": iso_time(self._end),
+            "readings": self._counts["reading"],
+            "flagged": self._counts["flagged"],
+            "alerts": len(self._worst),
+            "alerts_by_level": {level: worst[level] for level in LEVELS},
+            "forecasts": self._counts["forecast"],
+            "rain_mm": round(self._rain_mm, 4),
+            "first_alarm_time": self._first_alarm,
+            "slip_time": None if self._slip_time is None else iso_time(self._slip_time),
+            "against_truth": [
+                {key: line[key] for key in ("time", "sensor", "channel", "value", "unit")}
+                | {"truth": round(truth(sensor, channel, _seconds(line["time"])), 2)}
+                for (sensor, channel), line in sorted(self._last_before_slip.items())
+            ],
+        }
+
+    def _add_reading(self, line: Line) -> bool:
+        self._counts["flagged"] += bool(line["quality"])
+        if line["value"] is None:
+            return False
+        key, time = (line["sensor"], line["channel"]), _seconds(line["time"])
+        if line["channel"] == "rain":
+            self._rain_mm += line["value"]
+        standing = self._slip_time is None or time < self._slip_time
+        if line["channel"] in _COMPARED and standing and not line["quality"]:
+            self._last_before_slip[key] = line
+        if key not in _SHOWN or time < self._show_from[key]:
+            return False
+        self._show_from[key] = time + _SHOWN_AGAIN_S
+        return True
+
+
+def summary_text(summary: Line) -> str:
+    levels = ", ".join(f"{count} {level}" for level, count in summary["alerts_by_level"].items())
+    rows = [
+        f"Readings  {summary['readings']:,}, of which {summary['flagged']:,} missing or doubtful",
+        f"Rain      {summary['rain_mm']:.1f} mm",
+        f"Alerts    {levels}",
+        f"Slip      {_outcome(summary['slip_time'], summary['first_alarm_time'])}",
+    ]
+    if compared := summary["against_truth"]:
+        when = "before the slip" if summary["slip_time"] else "of the run"
+        rows += ["", f"{'Last readings ' + when:<32}{'reduced':>9}{'truth':>9}"]
+        rows += map(_comparison, compared)
+    return "\n".join(rows)
+
+
+def _comparison(row: Json) -> str:
+    name = f"{row['sensor']} {row['channel'].replace('_', ' ')}"
+    return f"  {name:<30}{row['value']:>9.2f}{row['truth']:>9.2f} {row['unit']}"
+
+
+def _outcome(slip_time: str | None, alarm_time: str | None) -> str:
+    if slip_time is None:
+        return "none"
+    if alarm_time is None:
+        return f"{slip_time}, with no alarm"
+    lead_min = (_seconds(slip_time) - _seconds(alarm_time)) / 60
+    side = "before" if lead_min > 0 else "after"
+    return f"{slip_time}; the first alarm came {abs(lead_min):.0f} min {side} it"
+
+
+def _seconds(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()
