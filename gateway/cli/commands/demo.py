@@ -11,11 +11,10 @@ from functools import partial
 from pathlib import Path
 
 import click
-from paho.mqtt import publish
-from paho.mqtt.enums import MQTTProtocolVersion
 
 from config.errors import SlopewatchError
 from config.site import Site
+from config.uplink import UplinkSettings
 from gateway.cli.demo_folder import SITE_ID, TLS_PORT, DemoFolder
 from gateway.cli.demo_story import Story, summary_text
 from gateway.cli.options import BrokerAddress, json_option
@@ -23,6 +22,8 @@ from gateway.clock import ManualClock, SystemClock
 from gateway.daemon import Daemon
 from gateway.lines import Line, human
 from gateway.ops import Subscriber
+from gateway.uplink.bell import Bell
+from gateway.uplink.link import Link, Message
 from simulators.broker import Broker, BrokerError
 from simulators.reference import LOG_EVERY_S, REPORT_EVERY_S, ReferenceSite
 from simulators.scenarios import SCENARIOS, Scenario
@@ -117,14 +118,17 @@ def _erase_earlier_alerts(host: str, port: int) -> None:
     with Subscriber(host, port, SITE_ID, tls=port == TLS_PORT) as subscriber:
         lines = iter(partial(subscriber.get, _RETAINED_WAIT_S), None)
         ids = [line["id"] for line in _until_live(lines) if line["type"] == "alert"]
-    if ids:
-        publish.multiple(
-            [(f"slopewatch/{SITE_ID}/alert/{alert_id}", b"", 1, True) for alert_id in ids],
-            host,
-            port,
-            tls={} if port == TLS_PORT else None,  # type: ignore[arg-type]
-            protocol=MQTTProtocolVersion.MQTTv5,
-        )
+    settings = UplinkSettings(host=host, port=port, tls=port == TLS_PORT)
+    with (
+        closing(Bell()) as bell,
+        closing(Link(settings, "slopewatch-demo-eraser", 0, bell)) as link,
+    ):
+        link.connect(lambda: False)
+        for alert_id in ids:
+            link.publish(Message(f"{settings.prefix}/{SITE_ID}/alert/{alert_id}", b"", retain=True))
+            link.wait_until(lambda: bool(link.answers), lambda: False)
+            link.answers.clear()
+        link.disconnect()
 
 
 def _until_live(lines: Iterator[Line]) -> Iterator[Line]:
