@@ -45,6 +45,8 @@ class Request:
 
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
     cursor: Cursor | None = None
+    # The gateway's time as the read begins, to check a device's clock against.
+    now: float | None = None
 
 
 @runtime_checkable

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Protocol
 
 from config.devices import Device
@@ -129,7 +130,7 @@ class Bus:
                 for sample in driver.feed(data, self._clock.now()):
                     self._hand_over(device, sample)
             return
-        for sample in driver.read(self._port, request):
+        for sample in driver.read(self._port, replace(request, now=self._clock.now())):
             self._hand_over(device, sample)
             if self._stopping:
                 return

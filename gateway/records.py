@@ -15,6 +15,8 @@ AlertState = Literal["raised", "acknowledged", "cleared"]
 Json = Any
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# These doubt when a value was measured, not the value.
+_FLAGS_ON_TIME = frozenset({"logger_clock"})
 
 
 class Channel(NamedTuple):
@@ -41,7 +43,9 @@ class Measurement:
     def good(self, channel: str) -> float | None:
         """The channel's number, if it has one and no flag doubts it."""
         found = self.channels.get(channel)
-        if found is None or found.quality or isinstance(found.value, tuple):
+        if found is None or isinstance(found.value, tuple):
+            return None
+        if found.quality and not _FLAGS_ON_TIME.issuperset(found.quality):
             return None
         return found.value
 

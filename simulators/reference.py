@@ -1,11 +1,11 @@
 """The devices of config/examples/reference.toml, in an embankment, on pseudo-terminals."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Self
 
+from simulators.devices.datalogger import Datalogger, DataTable
 from simulators.devices.modbus import RainCounter
 from simulators.devices.sdi12 import Teros12
 from simulators.devices.tdr100 import Tdr100
@@ -62,8 +62,9 @@ class ReferenceSite:
         self.report_every_s = report_every_s
         self.log_every_s = log_every_s
         self.terminals: dict[str, Terminal] = {}
-        # Takes each record of the logger's table, with its time. No logger is plugged in yet.
-        self.log: Callable[[float, dict[str, list[float]]], None] = lambda time, record: None
+        widths = {name: len(values) for name, values in self._scan().items()}
+        self.table = DataTable("Slope", widths, log_every_s)
+        self.logger = Datalogger([self.table], lambda: self.time)
         self._ports = ports
         self._pace = pace
         self._speed = speed
@@ -101,6 +102,7 @@ class ReferenceSite:
     def __enter__(self) -> Self:
         buses: dict[str, list[Device]] = {
             "motes": [self.base],
+            "logger": [self.logger],
             "tdr": [self.tester],
             "charger": [self.charger],
             "modbus": [self.gauge],
@@ -130,7 +132,7 @@ class ReferenceSite:
         """The logger takes every record up to `time`; the motes report once, if they are due."""
         while self._log_due <= time:
             self._move_to(self._log_due)
-            self.log(self.time, self._scan())
+            self.table.store(self.time, self._scan())
             self._log_due = _next_multiple(self._log_due, self.log_every_s)
         self._move_to(time)
         if self._report_due <= time:

@@ -1,5 +1,6 @@
 """Limits on rain, stability, movement and shear, with hysteresis."""
 
+from collections import defaultdict, deque
 from collections.abc import Mapping
 
 from config.site import Site
@@ -14,6 +15,7 @@ class Thresholds:
         self._settings = site.alerts
         self._book = book
         self._modes = modes
+        self._recent: dict[str, deque[float]] = defaultdict(lambda: deque([0.0] * 3, maxlen=3))
 
     def observe(self, seen: Measurement) -> None:
         settings = self._settings
@@ -55,6 +57,10 @@ class Thresholds:
             return False
         value = abs(value) if worse > 0 else value
         standing = self._book.level(rule, seen.sensor)
+        if channel == "tilt":
+            # A passing train shakes one or two readings, never three in a row.
+            self._recent[seen.sensor].append(value)
+            value = min(self._recent[seen.sensor])
         held = LEVELS[: LEVELS.index(standing) + 1] if standing else ()
         reached: Level | None = None
         for level in LEVELS:

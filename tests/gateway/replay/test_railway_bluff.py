@@ -1,8 +1,16 @@
 """The USGS record from above the railway at Mukilteo, through the daemon and through replay."""
 
 import json
+from datetime import UTC, datetime
 
 import pytest
+
+from config.load import load_site
+from gateway.clock import ManualClock
+from gateway.daemon import Daemon
+from gateway.ops import Subscriber
+from simulators.devices.datalogger import Datalogger, DataTable
+from simulators.terminal import Terminal
 
 ROWS = 1344
 SITE = """
@@ -78,3 +86,24 @@ def test_replay_gives_the_published_values(slopewatch, record, tmp_path):
     *lines, summary = replayed(slopewatch, record, site_file)
     assert_published_values(series(lines))
     assert (summary["rows"], summary["rain_mm"]) == (ROWS, 38.608)
+
+
+def test_the_record_reaches_a_subscriber_from_a_logger(slopewatch, record, broker, tmp_path):
+    table = DataTable("Bluff", {"Tips": 1, "Moisture": 1, "Tension": 1}, 900)
+    for row in (line.split("\t") for line in record.read_text().splitlines()):
+        time = datetime.fromisoformat(row[0]).replace(tzinfo=UTC).timestamp()
+        cells = zip(table.widths, (row[5], row[6], row[11]), strict=True)
+        table.store(time, {name: [float(cell)] for name, cell in cells})
+    clock, site_file, lines = ManualClock(time), tmp_path / "site.toml", []
+    with (
+        Terminal(Datalogger([table], clock.now)) as terminal,
+        Subscriber(broker.host, broker.port, "mukilteo") as subscriber,
+    ):
+        site_file.write_text(SITE.format(broker_port=broker.port, port=terminal.path))
+        with Daemon(load_site(site_file), clock, pace=0) as daemon:
+            daemon.settle()
+            assert daemon.flush(60)
+        while (line := subscriber.get(30)).get("state") != "asleep":
+            lines.append(line)
+    assert_published_values(series(lines))
+    assert series(lines) == series(replayed(slopewatch, record, site_file))
