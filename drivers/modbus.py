@@ -15,6 +15,9 @@ from drivers.port import Port
 
 _FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "f32": ">f"}
 _MOST_WORDS = 124
+_BITS_PER_BYTE = 11
+# A request, and the frame around the words of its reply.
+_EXCHANGE_BYTES = 13
 _Result = TypeVar("_Result")
 _Words = dict[tuple[int, int], int]
 
@@ -59,6 +62,11 @@ class _Unit:
                 except minimalmodbus.IllegalRequestError as error:
                     failure = RefusedError(f"{self._name} refused ({error}); check the profile.")
                     break
+                except minimalmodbus.SlaveReportedException as error:
+                    failure = DeviceError(
+                        f"{self._name} reports a fault ({error}); check its supply and sensor, "
+                        "and that a trigger's wait is long enough."
+                    )
                 except minimalmodbus.ModbusException:
                     failure = DeviceError(
                         f"{self._name} gave a bad reply; check the baud rate, the termination "
@@ -108,7 +116,7 @@ def _element(register: Register, words: _Words, start: int) -> float | str:
     if register.word_order == "CDAB":
         parts.reverse()
     raw: float = struct.unpack(_FORMATS[register.type], struct.pack(f">{len(parts)}H", *parts))[0]
-    value = float(f"{raw * register.scale:.12g}")
+    value = float(f"{(_shortest(raw) if register.type == 'f32' else raw) * register.scale:.12g}")
     # A marker such as -999.9 is not exact in 32 bits.
     tolerance = 1e-7 if register.type == "f32" else 0.0
     if not math.isfinite(value) or any(
@@ -120,11 +128,18 @@ def _element(register: Register, words: _Words, start: int) -> float | str:
     return value
 
 
+def _shortest(single: float) -> float:
+    """A float32 without the digits that widening it adds. A large count keeps all its own."""
+    return single if single.is_integer() else float(f"{single:.7g}")
+
+
 class ModbusReader:
     def __init__(self, settings: ModbusDevice) -> None:
         self._settings = settings
         self._map = settings.register_map()
         self._blocks = _blocks(list(self._map.registers.values()))
+        longest = _EXCHANGE_BYTES + 2 * max(block.end - block.start for block in self._blocks)
+        self._timeout_s = settings.timeout + longest * _BITS_PER_BYTE / settings.baud
 
     def read(self, port: Port, request: Request) -> Iterator[Sample]:
         units = self._collect(port)
@@ -150,9 +165,7 @@ class ModbusReader:
 
         def attempt(address: int, retries: int) -> None:
             try:
-                found[address] = self._measure(
-                    port, _Unit(port, address, settings.timeout, retries)
-                )
+                found[address] = self._measure(port, _Unit(port, address, self._timeout_s, retries))
             except DeviceError as error:
                 failures[address] = error
 

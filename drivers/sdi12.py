@@ -21,6 +21,10 @@ _Reply = TypeVar("_Reply")
 _settled_ports: WeakSet[Port] = WeakSet()
 
 
+class _WrongProbeError(DeviceError):
+    """The probe at this address is not the one in the site file."""
+
+
 class Bus:
     """`adapter` is any probe's settings for this port."""
 
@@ -136,10 +140,16 @@ class Sdi12Reader:
     def read(self, port: Port, request: Request) -> Iterator[Sample]:
         address, names = self._settings.address, self._profile.values
         bus = Bus(port, self._settings)
-        # Every time, since a probe can be swapped between two readings.
+        # Every time, since a probe can be swapped between two readings. Neither its identity nor
+        # its count of values has a CRC, so a surprise in either is asked for again.
         if self._profile.model or self._settings.serial:
-            self._check(bus.identify(address))
+            try:
+                self._check(bus.identify(address))
+            except _WrongProbeError:
+                self._check(bus.identify(address))
         numbers = bus.measure(address)
+        if len(numbers) != len(names):
+            numbers = bus.measure(address)
         if len(numbers) != len(names):
             raise DeviceError(
                 f"SDI-12 probe {address} gave {len(numbers)} values, not {len(names)}; "
@@ -159,9 +169,11 @@ class Sdi12Reader:
         if self._profile.model not in (None, identity.model):
             match = matching_profile(identity)
             fix = f'set profile = "{match}"' if match else "list its values in place of a profile"
-            raise DeviceError(f"{name} is a {identity.model}, not a {self._profile.model}; {fix}.")
+            raise _WrongProbeError(
+                f"{name} is a {identity.model}, not a {self._profile.model}; {fix}."
+            )
         if self._settings.serial not in (None, identity.serial):
-            raise DeviceError(
+            raise _WrongProbeError(
                 f"{name} has serial {identity.serial!r}, not {self._settings.serial!r}; "
                 "check its address, or update serial if it was replaced."
             )
