@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from config.fields import FieldName
 from config.sensors.base import SensorBase
+from config.sensors.gain import Gain
 from config.values import Section
 
 
@@ -82,6 +83,8 @@ class IpiSensor(SensorBase):
         steps = [deeper - depth for depth, deeper in pairwise(self.depths_m)]
         if not (all(step > 0 for step in steps) or all(step < 0 for step in steps)):
             raise ValueError("depths_m is out of order; list each depth once, downwards or upwards")
+        if min(self.depths_m) < 0:
+            raise ValueError("depths_m holds a negative depth; give metres down from the top")
         if len(self.calibration) not in (1, len(self.depths_m)):
             raise ValueError(
                 f"there are {len(self.calibration)} calibrations for {len(self.depths_m)} depths; "
@@ -104,4 +107,4 @@ class DisplacementSensor(SensorBase):
     kind: Literal["displacement"]
     signal: FieldName
     temperature: FieldName | None = None
-    gain: float = 1.0
+    gain: Gain = 1.0

@@ -7,7 +7,7 @@ from statistics import fmean
 from config.sensors.movement import AxisCalibration, IpiSensor
 from config.site import Site
 from drivers.contract import Value
-from gateway.records import Channel
+from gateway.records import Channel, Json
 from gateway.sensors.contract import Memory, Reducer
 from gateway.sensors.inputs import MISSING, plain
 from reduction.inclinometer import shear_depth_m, summed_from_bottom, temperature_corrected
@@ -23,6 +23,7 @@ class IpiReducer:
         self._count = len(sensor.depths_m)
         self._calibration = sensor.calibration * (self._count // len(sensor.calibration))
         self._axes = ("a", "b") if sensor.b else ("a",)
+        self._zeros: tuple[Json, dict[str, Levels]] = None, {}
 
     def reduce(self, time: float, raw: Mapping[str, Value], memory: Memory) -> dict[str, Channel]:
         depths_m = self._sensor.depths_m
@@ -30,12 +31,17 @@ class IpiReducer:
             value if value is not None and _POSSIBLE_C[0] <= value <= _POSSIBLE_C[1] else None
             for value in self._levels(raw.get("temperature"))
         ]
-        offsets = {axis: self._offsets_mm(axis, raw.get(axis), celsius) for axis in self._axes}
-        flags = self._join_baseline(offsets, memory)
+        readings = {axis: self._tilts(raw.get(axis)) for axis in self._axes}
+        flags: tuple[str, ...] = ()
+        if _is_blank(readings, memory.running):
+            readings, flags = dict.fromkeys(self._axes, (None,) * self._count), ("all_zero",)
+        offsets = {axis: self._offsets_mm(axis, readings[axis], celsius) for axis in self._axes}
+        flags += self._join_baseline(readings, offsets, celsius, memory)
+        zeros = self._zeros_mm(memory.baseline)
         increments = {
             axis: [
-                None if now is None else now - then
-                for now, then in zip(offsets[axis], memory.baseline[axis], strict=True)
+                None if now is None or then is None else now - then
+                for now, then in zip(offsets[axis], zeros[axis], strict=True)
             ]
             for axis in self._axes
         }
@@ -81,16 +87,16 @@ class IpiReducer:
             return value if len(value) == self._count else (None,) * self._count
         return (value,) * self._count
 
-    def _offsets_mm(self, axis: str, readings: Value, celsius: Levels) -> Levels:
+    def _tilts(self, value: Value) -> Levels:
         # One temperature may serve the whole string, but one tilt may not.
-        given = readings if isinstance(readings, tuple) else (readings,)
+        return self._levels(value if isinstance(value, tuple) else (value,))
+
+    def _offsets_mm(self, axis: str, readings: Levels, celsius: Levels) -> Levels:
         return [
             self._offset_mm(
                 reading, getattr(level, axis), None if c is None else c - level.nominal_c
             )
-            for reading, c, level in zip(
-                self._levels(given), celsius, self._calibration, strict=True
-            )
+            for reading, c, level in zip(readings, celsius, self._calibration, strict=True)
         ]
 
     def _offset_mm(
@@ -108,20 +114,49 @@ class IpiReducer:
                 sine = polynomial(sheet.c, corrected) / 1000
         return 1000 * self._sensor.gauge_length_m * sine if abs(sine) <= 1 else None
 
-    def _join_baseline(self, offsets: Mapping[str, Levels], memory: Memory) -> tuple[str, ...]:
-        """Each sensor's first sound reading is its zero. A string of another shape starts anew."""
+    def _join_baseline(
+        self,
+        readings: Mapping[str, Levels],
+        offsets: Mapping[str, Levels],
+        celsius: Levels,
+        memory: Memory,
+    ) -> tuple[str, ...]:
+        """Each sensor's first sound reading is its zero. A string of another shape starts anew.
+
+        Zeros are raw, with their temperatures, so a mended calibration moves nothing.
+        """
         old = memory.baseline
-        fits = isinstance(old, dict) and all(len(old.get(a, ())) == self._count for a in offsets)
-        joined = {
-            axis: [
-                now if then is None else then
-                for now, then in zip(levels, old[axis] if fits else levels, strict=True)
-            ]
-            for axis, levels in offsets.items()
-        }
+        shape = [self._sensor.input, self._count]
+        fits = isinstance(old, dict) and old.get("shape") == shape
+        zeros = self._zeros_mm(old) if fits else {}
+        joined = dict(old) if fits else {"shape": shape}
+        for axis in self._axes:
+            joined[axis] = levels = list(joined.get(axis) or [[None, None]] * self._count)
+            for level, zero_mm in enumerate(zeros.get(axis) or [None] * self._count):
+                if zero_mm is None and offsets[axis][level] is not None:
+                    levels[level] = [readings[axis][level], celsius[level]]
         if joined != old:
             memory.baseline = joined
         return () if fits or old is None else ("baseline_reset",)
+
+    def _zeros_mm(self, baseline: Json) -> dict[str, Levels]:
+        if self._zeros[0] is not baseline:
+            zeros = {
+                axis: self._offsets_mm(axis, *zip(*baseline[axis], strict=True))
+                for axis in self._axes
+                if axis in baseline
+            }
+            self._zeros = baseline, zeros
+        return self._zeros[1]
+
+
+def _is_blank(readings: Mapping[str, Levels], running: dict[str, Json]) -> bool:
+    """A string that has leant never reads exactly 0 throughout, but one with no power does."""
+    given = [value for levels in readings.values() for value in levels if value is not None]
+    if any(given):
+        running["has_leant"] = True
+        return False
+    return len(given) > 1 and "has_leant" in running
 
 
 def build(sensor: IpiSensor, site: Site) -> Reducer:
