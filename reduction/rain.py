@@ -23,20 +23,27 @@ class RainWindow:
         if mm <= 0:
             return
         times, totals = self._times, self._totals_mm
-        last_time, before_mm = (times[-1], totals[-1]) if times else (-math.inf, 0.0)
         start = time - _INSTANT_S if since is None or since >= time else since
-        if start > last_time:
-            times.append(start)
-            totals.append(before_mm)
-        # Rain stamped before the last entry still counts, as the newest.
-        times.append(max(time, last_time))
-        totals.append(before_mm + mm)
+        first, last = self._knot(start), self._knot(time)
+        # Only the newest point changes, unless the clock has been set back.
+        for index in range(first + 1, len(times)):
+            share = (times[index] - start) / (time - start) if index < last else 1.0
+            totals[index] += share * mm
         expired = bisect_right(times, time - self._span_s) - 1
         if expired >= _TRIM_BATCH:
             del times[:expired], totals[:expired]
 
     def total(self, duration_s: float, now: float) -> float:
         return self._until(now) - self._until(now - duration_s)
+
+    def _knot(self, time: float) -> int:
+        """The index of the curve's point at that time, which is added if need be."""
+        after = bisect_right(self._times, time)
+        if after and self._times[after - 1] == time:
+            return after - 1
+        self._totals_mm.insert(after, self._until(time))
+        self._times.insert(after, time)
+        return after
 
     def _until(self, time: float) -> float:
         times, totals = self._times, self._totals_mm

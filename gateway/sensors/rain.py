@@ -15,6 +15,9 @@ _POSSIBLE_MM_IN_AN_HOUR = 200.0
 # After a doubtful step, only rain this share of the possible is believed.
 _ORDINARY_SHARE = 0.1
 _FORMER_COUNT_KEPT_S = 86400.0
+# A step of more than this that lands just on the former count is the counter coming back.
+_FEW_TIPS_MM = 1.0
+_JUST_PAST_SHARE = 0.1
 
 
 def _possible_mm(seconds: float) -> float:
@@ -54,23 +57,37 @@ class RainReducer:
         doubted = running.pop("doubted", None)
         counts: float = count - last
         flags: tuple[str, ...] = ()
-        if counts < 0 and self._sensor.wraps_at:
-            counts += self._sensor.wraps_at
+        wraps_at = self._sensor.wraps_at
+        if wraps_at and 0 < counts + wraps_at <= min(_ORDINARY_SHARE * possible, wraps_at / 4):
+            counts += wraps_at
         former, until = running.get("former", (math.inf, time))
-        if time <= until and count >= former and counts > _ORDINARY_SHARE * possible:
-            # What passed for a reset was a glitch of several readings.
-            counts = count - former
+        if time <= until and last < former <= count:
             del running["former"]
+            if self._has_come_back(counts, count - former, possible):
+                counts, flags = count - former, ("counter_reset",)
         if not 0 <= counts <= possible:
             if doubted is None or not 0 <= count - doubted <= possible:
                 running["doubted"] = count
                 return None, ("counter_jump",)
-            since_zero = doubted < min(last / 2, _ORDINARY_SHARE * possible)
-            counts, flags = (count if since_zero else count - doubted), ("counter_reset",)
+            counts = self._across_step(last, doubted, possible) + count - doubted
+            flags = ("counter_reset",)
             if count < last:
                 running["former"] = [last, time + _FORMER_COUNT_KEPT_S]
         running["count"], running["time"] = count, time
         return counts, flags
+
+    def _has_come_back(self, step: float, past_former: float, possible: float) -> bool:
+        """Whether what passed for a reset was a glitch of several readings."""
+        sizeable = step * self._sensor.mm_per_count > _FEW_TIPS_MM
+        just_past = past_former <= _JUST_PAST_SHARE * step
+        return step > _ORDINARY_SHARE * possible or (sizeable and just_past)
+
+    def _across_step(self, before: float, after: float, possible: float) -> float:
+        """The rain in a lasting step: of a wrap, or since a restart, or else unknown."""
+        wraps_at = self._sensor.wraps_at
+        if wraps_at and after and 0 < after + wraps_at - before <= min(possible, wraps_at / 2):
+            return after + wraps_at - before
+        return after if after < min(before / 4, _ORDINARY_SHARE * possible) else 0.0
 
 
 def build(sensor: RainSensor, site: Site) -> Reducer:
