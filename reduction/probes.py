@@ -22,7 +22,8 @@ def teros_water_content(counts: float) -> float:
 
 
 def teros_permittivity(counts: float) -> float:
-    root = polynomial((-43.39, 5.276e-2, -2.08e-5, 2.887e-9), counts)
+    # Squaring a negative root would make a failed probe look like soil.
+    root = max(polynomial((-43.39, 5.276e-2, -2.08e-5, 2.887e-9), counts), 0.0)
     return root * root
 
 

@@ -24,10 +24,11 @@ def factor_of_safety(
         ("slope angle", slope_deg, 0, 90),
         ("depth", depth_m, 0, 1000),
         ("unit weight", unit_weight_kn_m3, 0, 50),
-        ("friction angle", friction_deg, 0, 90),
     ):
         if not low < value < high:
             raise ReductionError(f"The {name} is {value:g}; give one between {low} and {high}.")
+    if not 0 <= friction_deg < 90:
+        raise ReductionError(f"The friction angle is {friction_deg:g}; give one from 0 to 89.")
     if not (math.isfinite(pore_kpa) and 0 <= cohesion_kpa < math.inf and 0 <= af < math.inf):
         raise ReductionError("Give a finite pore pressure, and a cohesion and af of 0 or more.")
     angle = math.radians(slope_deg)

@@ -1,11 +1,14 @@
 """Sensors of water: in the soil, and falling on it."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, model_validator
 
 from config.fields import FieldName
 from config.sensors.base import SensorBase
+from config.sensors.gain import Gain
+
+_T4_KEYS = ("zero_mv", "excitation_v", "cup_column_m", "from_vertical_deg", "cavitation_kpa")
 
 
 class SoilSensor(SensorBase):
@@ -13,15 +16,8 @@ class SoilSensor(SensorBase):
 
     temperature: FieldName | None = None
     # Degrees C = gain x field + offset.
-    temperature_gain: float = 1.0
+    temperature_gain: Gain = 1.0
     temperature_offset: float = 0.0
-
-    @field_validator("gain", check_fields=False)
-    @classmethod
-    def _not_zero(cls, gain: float) -> float:
-        if gain == 0:
-            raise ValueError("a gain of 0 hides every change; take it from the calibration sheet")
-        return gain
 
 
 class MoistureSensor(SoilSensor):
@@ -30,8 +26,8 @@ class MoistureSensor(SoilSensor):
     kind: Literal["moisture"]
     model: Literal["ec-5", "ec-10", "ec-20", "10hs", "5tm", "5te", "teros-11", "teros-12", "linear"]
     signal: FieldName = "signal"
-    excitation_mv: float = Field(default=2500.0, gt=0)
-    gain: float = 1.0
+    excitation_mv: float = Field(default=2500.0, ge=1000, le=15000)
+    gain: Gain = 1.0
     offset: float = 0.0
 
 
@@ -42,7 +38,7 @@ class TensiometerSensor(SoilSensor):
     model: Literal["t4", "linear"] = "t4"
     signal: FieldName
     # Signed, with no default: no document says which way suction drives the bridge.
-    gain: float
+    gain: Gain
     offset: float = 0.0
     zero_mv: float = 0.0
     excitation_v: float = Field(default=10.6, gt=0, le=18)
@@ -51,6 +47,13 @@ class TensiometerSensor(SoilSensor):
     cup_column_m: float = Field(default=0.05, ge=0, le=3)
     from_vertical_deg: float = Field(default=0.0, ge=0, le=180)
     cavitation_kpa: float = Field(default=-80.0, ge=-200, le=-20)
+
+    @model_validator(mode="after")
+    def _uses_every_key(self) -> Self:
+        for key in _T4_KEYS if self.model == "linear" else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f'model = "linear" ignores {key}; remove it, or use model = "t4"')
+        return self
 
 
 class RainSensor(SensorBase):

@@ -7,12 +7,13 @@ from config.site import Site
 from drivers.contract import Value
 from gateway.records import Channel
 from gateway.sensors.contract import Memory, Reducer
-from gateway.sensors.inputs import frost, number, plain, temperature_channel
+from gateway.sensors.inputs import OUT_OF_RANGE, frost, number, plain, temperature_channel
 from reduction.probes import analog_water_content, teros_permittivity, teros_water_content
 from reduction.water import topp_water_content
 
 # The calibrations go a little below zero in air.
 _POSSIBLE = (-0.15, 1.0)
+_PERMITTIVITY = (0.5, 100.0)
 
 
 class MoistureReducer:
@@ -27,7 +28,10 @@ class MoistureReducer:
         if sensor.model.startswith(("5t", "teros")):
             if signal is not None and sensor.model.startswith("teros"):
                 signal = teros_permittivity(signal)
-            channels["permittivity"] = plain(signal, "", 2, 0.5, 100)
+            channels["permittivity"] = plain(signal, "", 2, *_PERMITTIVITY)
+            # Topp's equation turns a dead probe's 0 into a likely dry soil.
+            if signal is not None and signal < _PERMITTIVITY[0]:
+                channels["water_content"] = Channel(None, "m3/m3", OUT_OF_RANGE)
         temperature = temperature_channel(raw, sensor)
         # Ice has the permittivity of dry soil.
         if frozen := frost(temperature):

@@ -38,7 +38,7 @@ class TensiometerReducer:
         if signal is not None and sensor.clips_at_mv and abs(signal) >= sensor.clips_at_mv * 0.999:
             flags += ("clipped",)
         if kpa is not None and sensor.model == "t4":
-            flags += self._air_flags(time, kpa, memory.running)
+            flags += self._air_flags(time, kpa, "clipped" in flags, memory.running)
         values = {
             "pore_pressure": (kpa, "kPa"),
             "suction": (None if kpa is None else max(0.0, -kpa), "kPa"),
@@ -57,13 +57,16 @@ class TensiometerReducer:
         column = cup_column_kpa(sensor.cup_column_m, sensor.from_vertical_deg)
         return at_sensor + column + sensor.offset
 
-    def _air_flags(self, time: float, kpa: float, running: dict[str, Json]) -> tuple[str, ...]:
+    def _air_flags(
+        self, time: float, kpa: float, clipped: bool, running: dict[str, Json]
+    ) -> tuple[str, ...]:
         """Air in the cup reads as saturated ground, so the doubt stays until a refill shows."""
         was_dry_at = running.pop("dry_at", None)
         if kpa <= self._sensor.cavitation_kpa:
             running["air"] = "entering"
             return ("cavitation", "needs_refill")
-        if kpa < _TOO_DRY_TO_FLOOD_KPA:
+        # A clipped suction may be of any size, so it can hide cavitation.
+        if kpa < (_REAL_SUCTION_KPA if clipped else _TOO_DRY_TO_FLOOD_KPA):
             running["dry_at"] = time
         fell_at_once = was_dry_at is not None and time - was_dry_at <= _BETWEEN_READINGS_S
         if abs(kpa) <= _AIRED_KPA and (fell_at_once or "air" in running):
