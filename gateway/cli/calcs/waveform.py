@@ -1,6 +1,5 @@
 """`slopewatch calc waveform`."""
 
-import json
 from pathlib import Path
 
 import click
@@ -9,6 +8,8 @@ from config.errors import InputError
 from config.text import read_text
 from drivers.codecs.tdr100_files import MOST_FILE_BYTES, read_traces
 from gateway.cli.options import json_option
+from gateway.cli.results import Quantity, show
+from gateway.sensors.inputs import number
 from gateway.sensors.tdr_probe import soil_channels
 from reduction.tdr_probe import analyse_probe
 from reduction.tdr_trace import Window, sound_trace
@@ -34,10 +35,8 @@ def command(file: Path, as_json: bool) -> None:
     window = Window(saved.start_m, saved.window_m, saved.points, saved.velocity_factor)
     echoes = analyse_probe(sound_trace(saved.values, len(saved.values)), window, rod_m, offset_m)
     channels = soil_channels(echoes.permittivity)
-    if as_json:
-        values = {name: channel.value for name, channel in channels.items()}
-        click.echo(json.dumps({**values, "quality": channels["water_content"].quality}))
-        return
-    for name, (value, unit, quality) in channels.items():
-        doubt = " (outside the range of soils)" if quality else ""
-        click.echo(f"{name:<15}{value} {unit}{doubt}".rstrip())
+    quantities = {
+        name: Quantity(number(value), unit) for name, (value, unit, _) in channels.items()
+    }
+    doubt = "No mineral soil has this water content; the rods may be in air or water."
+    show(quantities, as_json, dict.fromkeys(channels["water_content"].quality, doubt))
