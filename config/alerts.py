@@ -1,10 +1,10 @@
 """`[alerts]`: the limits behind each rule."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from config.values import Section
+from config.values import Duration, Section
 
 
 class Limits(Section):
@@ -35,7 +35,34 @@ class StabilityAlerts(Section):
     warning: float = Field(default=1.05, gt=0)
 
 
+Text = Annotated[str, Field(min_length=1, max_length=300)]
+Rule = Literal["rain", "stability", "movement", "rate", "collapse", "shear", "silence", "health"]
+
+
+class Actions(Section):
+    """What ops should do, sent with each alert. `by_rule` overrides the text for a level."""
+
+    advisory: Text = "No action yet; keep watching."
+    warning: Text = "Call the on-call engineer, and consider a speed restriction."
+    alarm: Text = "Consider stopping trains now, and have the slope inspected."
+    by_rule: dict[Rule, dict[Literal["advisory", "warning", "alarm"], Text]] = {}
+
+    def text(self, rule: str, level: str) -> str:
+        for named, texts in self.by_rule.items():
+            for own_level, text in texts.items():
+                if (named, own_level) == (rule, level):
+                    return text
+        if rule == "health":
+            return "Ask a technician to check it; until then the slope is less well watched."
+        return str(getattr(self, level))
+
+
 class Alerts(Section):
+    actions: Actions = Actions()
+    # A level falls only when it has been lower for this long.
+    clear_after: Duration = 3600.0
+    # Sensors this close along the line see the same ground.
+    neighbour_m: float = Field(default=5.0, ge=0)
     # A level ends only when the value is this fraction clear of its limit.
     hysteresis: float = Field(default=0.1, ge=0, lt=1)
     rain: RainAlerts = RainAlerts()

@@ -7,7 +7,7 @@ import select
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Protocol
 
@@ -43,6 +43,7 @@ class Bus:
     def __init__(
         self, devices: Mapping[str, Device], sink: Sink, clock: Clock, pace: float
     ) -> None:
+        self.devices = devices
         self._line = next(iter(devices.values()))
         self._drivers = {name: build_driver(settings) for name, settings in devices.items()}
         self.listener = next((n for n, d in self._drivers.items() if isinstance(d, Listener)), None)
@@ -50,7 +51,7 @@ class Bus:
         self._clock = clock
         self._pace = pace
         self._port: Port | None = None
-        self._jobs: deque[tuple[str, Request]] = deque()
+        self._jobs: deque[Callable[[], None]] = deque()
         self._room = threading.Semaphore(_MOST_SAMPLES_UNTAKEN)
         self._wake = os.eventfd(0)
         self._stopping = False
@@ -62,8 +63,21 @@ class Bus:
 
     def submit(self, device: str, request: Request) -> None:
         """For a listener this takes in what has arrived, opening the port again if need be."""
-        self._jobs.append((device, request))
-        os.eventfd_write(self._wake, 1)
+        self._queue(lambda: self._sink.finished(device, self._attempt(device, request)))
+
+    def lend(self, job: Callable[[], None]) -> None:
+        """Run `job` between two reads, with the port closed, so that it can open it as it likes."""
+
+        def borrow() -> None:
+            self._close_port()
+            try:
+                job()
+            except Exception:
+                log.exception("A job on %s failed.", self._line.port)
+            if self.listener:
+                self._attempt(self.listener, Request())
+
+        self._queue(borrow)
 
     def sample_taken(self) -> None:
         self._room.release()
@@ -83,11 +97,14 @@ class Bus:
         if not self._thread.is_alive():
             os.close(self._wake)
 
+    def _queue(self, job: Callable[[], None]) -> None:
+        self._jobs.append(job)
+        os.eventfd_write(self._wake, 1)
+
     def _work(self) -> None:
         while not self._stopping:
             if self._jobs:
-                device, request = self._jobs.popleft()
-                self._sink.finished(device, self._attempt(device, request))
+                self._jobs.popleft()()
                 continue
             port = [self._port.fileno()] if self._port and self.listener else []
             if self._wake in select.select([self._wake, *port], [], [])[0]:

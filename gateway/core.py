@@ -1,13 +1,15 @@
 """The deterministic core: samples and the time go in; records and deadlines come out."""
 
 import logging
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from config.explain import suggestion
 from config.site import Site
 from config.values import MODES, Mode
 from drivers.contract import Cursor, Request, Sample
 from gateway.alerts.book import AlertBook
+from gateway.alerts.muting import Muting
 from gateway.alerts.thresholds import Thresholds
 from gateway.journal import Journal, Outcome
 from gateway.modes import Modes
@@ -19,7 +21,12 @@ from gateway.station import Station
 log = logging.getLogger(__name__)
 
 # How much stored history rebuilds the windows, by kind of record.
-RECALL_S = {"rain": 18 * 86400.0}
+_RECALL_S = {"rain": 18 * 86400.0}
+
+
+def recall_since(site: Site, state: Mapping[str, Json], now: float) -> dict[str, float]:
+    """By sensor, the time from which a new core needs its stored measurements."""
+    return {n: now - _RECALL_S[s.kind] for n, s in site.sensors.items() if s.kind in _RECALL_S}
 
 
 class Core:
@@ -33,7 +40,13 @@ class Core:
         state = state or {}
         self._site = site
         self.journal = Journal()
-        self.alerts = AlertBook(self.journal, state)
+        self.alerts = AlertBook(site, self.journal, state)
+        self.muting = Muting(site, self.alerts, self.journal, state)
+        # The newest reading of each sensor, stored or not, and who wants to see each one.
+        self.latest: dict[str, Measurement] = {}
+        self.observers: list[Callable[[Measurement], None]] = []
+        # A suspicious reading asks for the uplink to stay open until then.
+        self.link_wanted_until = -math.inf
         self._modes = Modes(site.sampling.hold, state.get("mode"))
         self._rules = Thresholds(site, self.alerts, self._modes)
         self._schedule = Schedule(site)
@@ -85,8 +98,38 @@ class Core:
             self._busy.add(device)
         return requests, bool(due.cycle)
 
-    def finish(self, device: str) -> None:
+    def finish(self, device: str, error: str | None, now: float) -> None:
         self._busy.discard(device)
+
+    def still_reading(self, devices: Iterable[str]) -> None:
+        """Reads that an earlier core began, which will end with `finish` here."""
+        self._busy.update(devices)
+
+    def read_now(self, sensors: Iterable[str]) -> None:
+        """Read and store these at the next tick, even while saving power."""
+        self._schedule.hurry(sensors)
+
+    def hold_mode(self, mode: Mode, seconds: float, reason: str, now: float) -> None:
+        """Sample at least this fast for a time. It never slows what the rules ask for."""
+        self._modes.hold_until(mode, reason, now + seconds)
+        self._update_mode(now)
+
+    def save_power(self, shed: Collection[str], stretch: float) -> None:
+        """Leave these sensors out and lengthen every cycle. Watching goes on as before."""
+        self._schedule.restrict(shed, stretch)
+
+    def station(self, sensor: str) -> Station:
+        device = self._site.sensors[sensor].device
+        return next(station for station in self._stations[device] if station.name == sensor)
+
+    def forget_movement(self, sensor: str, now: float) -> None:
+        """The sensor has a new zero, so its next reading must not be taken for a jump."""
+        self._rules.forget(sensor)
+
+    def clock_stepped(self, step_s: float) -> None:
+        """The clock was set: keep every window and hold time as long as it really is."""
+        self._modes.shift(step_s)
+        self.alerts.shift(step_s)
 
     def take(self, device: str, sample: Sample, now: float) -> None:
         for station in self._stations.get(device, ()):
@@ -109,7 +152,9 @@ class Core:
         seen = station.measure(sample, now if sample.time is None else sample.time, self.journal)
         if name in self._rainfall:
             seen = self._rainfall[name].with_totals(seen)
-        self._unstored[name] = seen
+        self._unstored[name] = self.latest[name] = seen
+        for observer in list(self.observers):
+            observer(seen)
         if sample.time is not None or name in self._owed or _must_be_kept(seen):
             self._store(name)
         decided = len(self.journal.pending.records)
@@ -124,11 +169,13 @@ class Core:
             self.journal.add(self._unstored.pop(sensor))
 
     def _update_mode(self, now: float) -> None:
+        self.muting.tick(now)
+        self.alerts.tick(now)
         before = self.mode
         if change := self._modes.update(now):
             self.journal.add(change)
             if MODES.index(change.mode) > MODES.index(before):
-                self._schedule.hurry(self._site.sensors)
+                self._schedule.begin_cycle()
 
     def _reports_unasked(self, device: str) -> bool:
         return hasattr(self._site.devices.get(device), "report_interval")

@@ -18,10 +18,15 @@ class Modes:
     def demand(self, mode: Mode, reason: str, time: float) -> None:
         """Its cause was seen at `time`. The calmer modes are held too, so the fall is in steps."""
         for held in MODES[1 : MODES.index(mode) + 1]:
-            until = time + getattr(self._hold, held)
-            if until >= self._until.get(held, -math.inf):
-                self._until[held] = until
-                self._reasons[held] = reason
+            self.hold_until(held, reason, time + getattr(self._hold, held))
+
+    def hold_until(self, mode: Mode, reason: str, until: float) -> None:
+        if until >= self._until.get(mode, -math.inf):
+            self._until[mode] = until
+            self._reasons[mode] = reason
+
+    def shift(self, step_s: float) -> None:
+        self._until = {mode: until + step_s for mode, until in self._until.items()}
 
     def update(self, now: float) -> ModeChange | None:
         self._until = {mode: until for mode, until in self._until.items() if until >= now}

@@ -16,7 +16,7 @@ Json = Any
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # These doubt when a value was measured, not the value.
-_FLAGS_ON_TIME = frozenset({"logger_clock"})
+_FLAGS_ON_TIME = frozenset({"logger_clock", "clock_unset", "clock_corrected"})
 
 
 class Channel(NamedTuple):

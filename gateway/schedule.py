@@ -1,7 +1,7 @@
 """Which sensors are due. Cycles fall on multiples of their interval, so sensors coincide."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from config.site import Site
@@ -23,26 +23,35 @@ class Schedule:
         self._watched = {n for n, sensor in site.sensors.items() if sensor.kind in _WATCHED_KINDS}
         self._last_cycle: dict[str, float] = {}
         self._last_watch: float | None = None
+        self._hurried: set[str] = set()
+        self._shed: frozenset[str] = frozenset()
+        self._stretch = 1.0
 
     def interval(self, sensor: str, mode: Mode) -> float:
         every = self._site.sensors[sensor].every
         if mode in every:
-            return every[mode]
+            return every[mode] * self._stretch
         # A sensor sped up for a calm mode must not slow down when the risk grows.
         calmer = [every[calm] for calm in MODES[: MODES.index(mode)] if calm in every]
-        return min([self._site.sampling.interval(mode), *calmer])
+        return min([self._site.sampling.interval(mode), *calmer]) * self._stretch
 
     def hurry(self, sensors: Iterable[str]) -> None:
-        """Make these due now."""
-        for sensor in sensors:
-            self._last_cycle.pop(sensor, None)
+        """Make these due now, shed or not."""
+        self._hurried.update(sensors)
+
+    def begin_cycle(self) -> None:
+        self._last_cycle.clear()
+
+    def restrict(self, shed: Collection[str], stretch: float) -> None:
+        self._shed, self._stretch = frozenset(shed), stretch
 
     def take_due(self, now: float, mode: Mode) -> Due:
         cycle = {
             sensor
-            for sensor in self._site.sensors
+            for sensor in self._site.sensors.keys() - self._shed
             if _is_due(self._last_cycle.get(sensor), self.interval(sensor, mode), now)
         }
+        cycle, self._hurried = cycle | self._hurried, set()
         self._last_cycle.update(dict.fromkeys(cycle, now))
         if not _is_due(self._last_watch, self._site.sampling.watch, now):
             return Due(cycle, set())
@@ -50,9 +59,11 @@ class Schedule:
         return Due(cycle, self._watched - cycle)
 
     def next_deadline(self, mode: Mode) -> float:
+        if self._hurried:
+            return -math.inf
         cycles = (
             _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
-            for sensor in self._site.sensors
+            for sensor in self._site.sensors.keys() - self._shed
         )
         return min([_next_slot(self._last_watch, self._site.sampling.watch), *cycles])
 

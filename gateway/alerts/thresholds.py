@@ -15,7 +15,7 @@ class Thresholds:
         self._settings = site.alerts
         self._book = book
         self._modes = modes
-        self._recent: dict[str, deque[float]] = defaultdict(lambda: deque([0.0] * 3, maxlen=3))
+        self._recent: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=3))
 
     def observe(self, seen: Measurement) -> None:
         settings = self._settings
@@ -32,6 +32,9 @@ class Thresholds:
         ):
             if channel in seen.channels and self._judge(seen, rule, channel, dict(rising)):
                 self._modes.demand("event", f"{rule} at {seen.sensor}", seen.time)
+
+    def forget(self, sensor: str) -> None:
+        self._recent.pop(sensor, None)
 
     def _rain(self, seen: Measurement) -> None:
         settings = self._settings.rain
@@ -60,6 +63,8 @@ class Thresholds:
         if channel == "tilt":
             # A passing train shakes one or two readings, never three in a row.
             self._recent[seen.sensor].append(value)
+            if len(self._recent[seen.sensor]) < 3:
+                return False
             value = min(self._recent[seen.sensor])
         held = LEVELS[: LEVELS.index(standing) + 1] if standing else ()
         reached: Level | None = None
@@ -81,6 +86,5 @@ class Thresholds:
             measured=value,
             limit=limits[reached],
             unit=unit,
-            chainage_m=self._site.sensors[seen.sensor].chainage_m,
         )
         return True

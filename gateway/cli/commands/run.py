@@ -17,8 +17,9 @@ from gateway.daemon import Daemon
 def command(config_path: Path) -> None:
     """Run the gateway until it is stopped."""
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
-    daemon = Daemon(load_site(config_path), SystemClock())
+    daemon = Daemon(load_site(config_path), SystemClock(), site_file=config_path.absolute())
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop_signal, lambda *_: daemon.stop())
+    signal.signal(signal.SIGHUP, lambda *_: daemon.post(daemon.reload))
     with daemon:
         daemon.run()

@@ -1,0 +1,37 @@
+"""Where sensors are, and which stand close enough to see the same ground."""
+
+from config.site import Site
+from gateway.records import Json
+
+
+class Places:
+    def __init__(self, site: Site) -> None:
+        self._sensors = site.sensors
+        self._reach_m = site.alerts.neighbour_m
+        self._neighbours: dict[str, frozenset[str]] = {}
+
+    def neighbours(self, sensor: str) -> frozenset[str]:
+        """A sensor with no chainage has none."""
+        if sensor not in self._neighbours:
+            here = self._sensors[sensor].chainage_m if sensor in self._sensors else None
+            self._neighbours[sensor] = frozenset(
+                name
+                for name, other in self._sensors.items()
+                if here is not None
+                and other.chainage_m is not None
+                and name != sensor
+                and abs(other.chainage_m - here) <= self._reach_m
+            )
+        return self._neighbours[sensor]
+
+    def details(self, sensor: str) -> dict[str, Json]:
+        settings = self._sensors.get(sensor)
+        place = {"chainage_m": settings.chainage_m, "depth_m": settings.depth_m} if settings else {}
+        return {key: value for key, value in place.items() if value is not None}
+
+    def label(self, sensor: str, depth_m: float | None = None) -> str:
+        """Such as "ipi-1 (chainage 3 m, 2.2 m deep)"."""
+        place = self.details(sensor) | ({} if depth_m is None else {"depth_m": depth_m})
+        forms = {"chainage_m": "chainage {:.10g} m", "depth_m": "{:g} m deep"}
+        where = ", ".join(forms[key].format(value) for key, value in place.items())
+        return f"{sensor} ({where})" if where else sensor

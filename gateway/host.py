@@ -1,0 +1,66 @@
+"""What the daemon offers its parts and control actions. Only `post` is for other threads."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from config.site import Site
+from gateway.bus import Bus
+from gateway.clock import Clock
+from gateway.core import Core
+from gateway.records import Json, Record
+from gateway.store import Store
+from gateway.uplink import Uplink
+
+
+class Host(Protocol):
+    """A reload replaces `site`, `core` and `uplink`, so keep no reference to them."""
+
+    site: Site
+    site_file: Path | None
+    clock: Clock
+    core: Core
+    store: Store
+    uplink: Uplink | None
+    # By device name.
+    buses: dict[str, Bus]
+    # Why each device that cannot be read is failing.
+    errors: dict[str, str]
+
+    def post(self, task: Callable[[], None]) -> None:
+        """Run this on the daemon's thread."""
+
+    def commit(self) -> None:
+        """Store what the core has decided, without waiting for the end of a cycle."""
+
+    def status(self) -> dict[str, Json]:
+        """The fields that ops see."""
+
+    def reload(self) -> None:
+        """Read the site file again. Buses whose devices are unchanged go on reading."""
+
+    def stop(self) -> None: ...
+
+
+class Part:
+    """Its methods run on the daemon's thread and must not block. Override those needed."""
+
+    def tick(self, now: float) -> None:
+        """Called before each look at the schedule."""
+
+    def next_deadline(self) -> float:
+        """When `tick` is next needed, on the host's clock."""
+        return math.inf
+
+    def decided(self, records: Sequence[Record]) -> None:
+        """These have just been stored, or are waiting for the disk."""
+
+    def status(self) -> Mapping[str, Json]:
+        """Fields for the status. Each change costs a message."""
+        return {}
+
+    def reloaded(self) -> None:
+        """The host has new settings, a new core and perhaps a new uplink."""
+
+    def close(self) -> None: ...

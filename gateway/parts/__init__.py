@@ -1,0 +1,1 @@
+"""What runs beside the core. Each module here holds `build(host) -> Part`."""
