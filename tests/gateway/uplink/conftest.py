@@ -1,9 +1,7 @@
 import queue
 import random
-import socket
-import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import pytest
 
@@ -11,6 +9,7 @@ from config.site import Site
 from gateway.records import Channel, Measurement
 from gateway.store import Store
 from gateway.uplink import Uplink
+from simulators.link import SimulatedLink
 
 LIMIT_S = 60
 
@@ -45,44 +44,6 @@ class Gateway:
         self.store.close()
 
 
-class Relay:
-    """A link to the broker that can swallow what the gateway sends, and keeps what it saw."""
-
-    def __init__(self, broker_port):
-        self._broker_port = broker_port
-        self._server = socket.create_server(("127.0.0.1", 0))
-        self._sockets = [self._server]
-        self.port = self._server.getsockname()[1]
-        self.swallowing = False
-        self.swallowed = b""
-        self.passed = b""
-        threading.Thread(target=self._accept, daemon=True).start()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                near, _ = self._server.accept()
-                far = socket.create_connection(("127.0.0.1", self._broker_port))
-                self._sockets += [near, far]
-                for ends in ((near, far, True), (far, near, False)):
-                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
-
-    def _copy(self, source, sink, upward):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                if upward and self.swallowing:
-                    self.swallowed += data
-                else:
-                    self.passed += data
-                    sink.sendall(data)
-            sink.shutdown(socket.SHUT_RDWR)
-
-    def close(self):
-        for sock in self._sockets:
-            with suppress(OSError), sock:
-                sock.shutdown(socket.SHUT_RDWR)
-
-
 @pytest.fixture
 def gateway(tmp_path):
     with ExitStack() as stack:
@@ -97,9 +58,8 @@ def gateway(tmp_path):
 
 @pytest.fixture
 def relay(broker):
-    made = Relay(broker.port)
-    yield made
-    made.close()
+    with SimulatedLink(broker.port, record=True) as link:
+        yield link
 
 
 @pytest.fixture

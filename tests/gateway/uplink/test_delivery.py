@@ -103,15 +103,15 @@ def test_a_swallowing_link_loses_nothing_and_an_alert_overtakes(
     with Subscriber(broker.host, broker.port) as subscriber:
         site.uplink.start()
         assert subscriber.get(60)["state"] == "online"
-        relay.swallowing = True
+        relay.swallow()
         site.commit(*(record for hour in range(30) for record in cycle(3600 * hour)))
-        eventually(lambda: relay.swallowed)
+        eventually(lambda: relay.swallowed["up"])
         site.commit(step("a"))
-        eventually(lambda: b"alert/a" in relay.swallowed)
+        eventually(lambda: b"alert/a" in relay.swallowed["up"])
         # Three seconds at 20 kbit/s.
-        assert relay.swallowed.index(b"alert/a") < 7500
+        assert relay.swallowed["up"].index(b"alert/a") < 7500
         assert site.backlog() == 601
-        relay.swallowing = False
+        relay.restore()
         site.deliver()
         assert_all_once(heard(subscriber, site), site)
 
@@ -189,8 +189,8 @@ def test_batches_shrink_to_the_brokers_limit(tmp_path, program, gateway, cycle, 
 def test_bytes_per_value(relay, gateway, cycle, eventually, encoding, most_bytes):
     site = gateway(relay.port, encoding=encoding)
     site.uplink.start()
-    eventually(lambda: b"online" in relay.passed)
-    relay.passed, values = b"", 0
+    eventually(lambda: b"online" in relay.passed["up"])
+    before, values = relay.bytes_up + relay.bytes_down, 0
     for hour in range(12):
         records = cycle(3600 * hour)
         found = [channel.value for record in records for channel in record.channels.values()]
@@ -198,8 +198,8 @@ def test_bytes_per_value(relay, gateway, cycle, eventually, encoding, most_bytes
         site.commit(*records)
         site.uplink.set_status({"mode": "dry", "battery_v": 12 + hour // 6})
         site.deliver()
-    assert relay.passed.count(b"online") == 2
-    assert len(relay.passed) / values <= most_bytes
+    assert relay.passed["up"].count(b"online") == 3
+    assert (relay.bytes_up + relay.bytes_down - before) / values <= most_bytes
 
 
 def test_watch_skips_malformed_messages_and_ends_on_sigterm(broker, gateway, program):
