@@ -5,7 +5,9 @@ from pathlib import Path
 from pydantic import Field
 
 from config.alerts import Alerts
+from config.commands import CommandSettings
 from config.devices import Device
+from config.power import Power, SitePower
 from config.sampling import Sampling
 from config.sensors import Sensor
 from config.slope import Slope
@@ -27,8 +29,10 @@ class Site(Section):
     alerts: Alerts = Alerts()
     slope: Slope | None = None
     uplink: UplinkSettings | None = None
+    commands: CommandSettings = CommandSettings()
     devices: dict[Name, Device] = Field(default={}, max_length=256)
     sensors: dict[Name, Sensor] = Field(default={}, max_length=512)
+    power: SitePower = Power()
 
     @property
     def database(self) -> Path:
