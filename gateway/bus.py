@@ -15,6 +15,7 @@ from config.devices import Device
 from config.errors import SlopewatchError
 from drivers.contract import Driver, Listener, Request, Sample
 from drivers.port import Port, PortError
+from drivers.supply import with_supply
 from gateway.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class Sink(Protocol):
 
 def build_driver(settings: Device) -> Driver:
     driver: Driver = importlib.import_module(f"drivers.{settings.driver}").build(settings)
-    return driver
+    return with_supply(driver, settings.supply)
 
 
 class Bus:

@@ -1,10 +1,31 @@
-"""What every device has: a serial port and its line settings."""
+"""What every device has: a serial port, its line settings, and perhaps a switched supply."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from config.values import Interval, Section
+from config.command import Command
+from config.values import Duration, Interval, Section
+
+
+class Supply(Section):
+    """A switch that powers the device only while it is read: a GPIO line, or two commands."""
+
+    gpio: int | None = Field(default=None, ge=0, le=1023)
+    chip: str = Field(default="/dev/gpiochip0", pattern=r"^/[^\x00]+$")
+    active_low: bool = False
+    on_command: Command | None = None
+    off_command: Command | None = None
+    warm_up: Duration = Field(default=2.0, le=120)
+
+    @model_validator(mode="after")
+    def _one_kind_of_switch(self) -> Self:
+        commands = [command for command in (self.on_command, self.off_command) if command]
+        if len(commands) != (2 if self.gpio is None else 0):
+            raise ValueError("give either gpio, or both on_command and off_command")
+        if commands and (self.active_low or self.chip != Supply.model_fields["chip"].default):
+            raise ValueError("chip and active_low belong to gpio; remove them")
+        return self
 
 
 class SerialDevice(Section):
@@ -16,3 +37,11 @@ class SerialDevice(Section):
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Literal[1, 2] = 1
     timeout: Interval = 1.0
+    supply: Supply | None = None
+
+    @model_validator(mode="after")
+    def _can_be_switched(self) -> Self:
+        works_alone = getattr(self, "driver", "") in ("pakbus", "rg15")
+        if self.supply and (works_alone or hasattr(self, "report_interval")):
+            raise ValueError("this device measures between reads, so must stay on; remove supply")
+        return self
