@@ -11,6 +11,7 @@ from config.power import Power, SitePower
 from config.sampling import Sampling
 from config.sensors import Sensor
 from config.slope import Slope
+from config.store import StoreSettings
 from config.uplink import UplinkSettings
 from config.values import Name, Section
 
@@ -28,6 +29,7 @@ class Site(Section):
     sampling: Sampling = Sampling()
     alerts: Alerts = Alerts()
     slope: Slope | None = None
+    store: StoreSettings = StoreSettings()
     uplink: UplinkSettings | None = None
     commands: CommandSettings = CommandSettings()
     devices: dict[Name, Device] = Field(default={}, max_length=256)
