@@ -27,15 +27,15 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[str]:
     return list(dict.fromkeys(problems))
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     elif get_origin(annotation) is not Literal:
         for argument in get_args(annotation):
-            yield from _models_in(argument)
+            yield from models_in(argument)
 
 
-def _has_tag(model: type[BaseModel], tag: object) -> bool:
+def has_tag(model: type[BaseModel], tag: object) -> bool:
     fields = model.model_fields
     return any(tag in get_args(fields[key].annotation) for key in _TAGS if key in fields)
 
@@ -47,7 +47,7 @@ def _locate(root: type[BaseModel], path: tuple[int | str, ...]) -> tuple[str, ty
     for step in path:
         if name_is_next or isinstance(step, int):
             name_is_next = False
-        elif len(models) > 1 and (tagged := [m for m in models if _has_tag(m, step)]):
+        elif len(models) > 1 and (tagged := [m for m in models if has_tag(m, step)]):
             models = tagged
             continue
         elif step == "[key]":
@@ -55,7 +55,7 @@ def _locate(root: type[BaseModel], path: tuple[int | str, ...]) -> tuple[str, ty
         elif models:
             owner = models[0]
             field = owner.model_fields.get(step)
-            models = list(_models_in(field.annotation)) if field else []
+            models = list(models_in(field.annotation)) if field else []
             name_is_next = field is not None and get_origin(field.annotation) is dict
         written.append(f"[{step + 1}]" if isinstance(step, int) else f".{step}")
     return "".join(written).lstrip(".") or "the file", owner

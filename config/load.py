@@ -18,12 +18,21 @@ _Section = TypeVar("_Section", bound=BaseModel)
 
 
 def load_site(path: Path) -> Site:
-    return parse_site(read_text(path, MAX_SITE_FILE_BYTES), path)
+    return parse_site(read_site_text(path), path)
+
+
+def read_site_text(path: Path) -> str:
+    if not path.exists():
+        raise InputError(
+            f"{path} does not exist. Name the site file with --config or SLOPEWATCH_CONFIG, "
+            "or make one with `slopewatch init`."
+        )
+    return read_text(path, MAX_SITE_FILE_BYTES)
 
 
 def parse_site(text: str, path: Path) -> Site:
     """The site in `text`. Relative paths count from `path`, which also names it in errors."""
-    document = _parse_toml(text, path)
+    document = parse_toml(text, path)
     try:
         site = Site.model_validate(document)
     except ValidationError as error:
@@ -38,7 +47,7 @@ def parse_site(text: str, path: Path) -> Site:
     raise InputError("\n".join(shown))
 
 
-def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:

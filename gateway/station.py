@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from config.fields import FieldPart, parse_field
 from config.site import Site
 from drivers.contract import Sample, Value
+from gateway import carried
 from gateway.journal import Journal
-from gateway.records import Json, Measurement
+from gateway.records import Channel, Json, Measurement
 from gateway.sensors.contract import Memory, Reducer
 
 # Settings that say where a sensor is or when it is read, and change none of its values.
@@ -16,6 +17,8 @@ _NOT_CALIBRATION = {"description", "chainage_m", "every"}
 
 
 class Station:
+    """Its state is under `baseline/`, `running/` and `carried/`, each followed by its name."""
+
     def __init__(self, name: str, site: Site, state: Mapping[str, Json]) -> None:
         self.name = name
         self.settings = sensor = site.sensors[name]
@@ -25,7 +28,20 @@ class Station:
         module = importlib.import_module(f"gateway.sensors.{sensor.kind}")
         self._reducer: Reducer = module.build(sensor, site)
         self._memory = Memory(state.get(f"baseline/{name}"), state.get(f"running/{name}") or {})
+        self._carried: dict[str, Json] = state.get(f"carried/{name}") or {}
         self._calibration = self._describe()
+
+    @property
+    def baseline(self) -> Json:
+        return self._memory.baseline
+
+    def start_from(self, baseline: Json, earlier: Mapping[str, Json], journal: Journal) -> None:
+        """Measure from a new zero. `earlier` is the movement up to it, by channel."""
+        self._memory, self._carried = Memory(baseline), dict(earlier)
+        self._calibration = self._describe()
+        journal.save(f"baseline/{self.name}", baseline)
+        journal.save(f"running/{self.name}", None)
+        journal.save(f"carried/{self.name}", self._carried or None)
 
     def is_in(self, sample: Sample) -> bool:
         return self.main_field in sample.values and sample.sensor in (None, self.name)
@@ -36,17 +52,33 @@ class Station:
             for key, part in self._inputs.items()
             if part.name in sample.values
         }
+        channels = self.reduce(raw, time, journal)
+        if sample.flags:
+            for name, channel in channels.items():
+                flags = (*channel.quality, *self._driver_flags(sample, name, raw))
+                channels[name] = channel._replace(quality=tuple(dict.fromkeys(flags)))
+        return Measurement(time, self.name, self._kind, channels, raw, self._calibration)
+
+    def reduce(self, raw: Mapping[str, Value], time: float, journal: Journal) -> dict[str, Channel]:
+        """The channels for inputs keyed as in `Measurement.raw`."""
         baseline = self._memory.baseline
         channels = self._reducer.reduce(time, raw, self._memory)
         if self._memory.baseline is not baseline:
             journal.save(f"baseline/{self.name}", self._memory.baseline)
             self._calibration = self._describe()
         journal.save(f"running/{self.name}", self._memory.running or None)
-        if sample.flags:
-            for name, channel in channels.items():
-                flags = (*channel.quality, *self._driver_flags(sample, name, raw))
-                channels[name] = channel._replace(quality=tuple(dict.fromkeys(flags)))
-        return Measurement(time, self.name, self._kind, channels, raw, self._calibration)
+        if self._carried:
+            self._add_carried(channels)
+        return channels
+
+    def _add_carried(self, channels: dict[str, Channel]) -> None:
+        sensor = self.settings
+        if sensor.kind == "mems":
+            carried.add_to_tilt(channels, self._carried)
+        elif sensor.kind == "displacement":
+            carried.add_to_displacement(channels, self._carried)
+        elif sensor.kind == "ipi":
+            carried.add_to_string(channels, self._carried, sensor.depths_m)
 
     def _driver_flags(self, sample: Sample, channel: str, raw: Mapping[str, Value]) -> list[str]:
         """A side input such as temperature marks only its own channel; the rest mark all others."""
@@ -64,6 +96,8 @@ class Station:
     def _describe(self) -> str:
         settings = self.settings.model_dump(mode="json", exclude=_NOT_CALIBRATION)
         described = {"settings": settings, "baseline": self._memory.baseline}
+        if self._carried:
+            described["carried"] = self._carried
         return json.dumps(described, separators=(",", ":"), sort_keys=True)
 
 

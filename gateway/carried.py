@@ -1,0 +1,59 @@
+"""Movement that a replaced sensor had measured, added to what its successor measures."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from gateway.records import Channel, Json
+from reduction.inclinometer import shear_depth_m
+
+# By kind of sensor, the channels that are carried over. The others follow from these.
+CARRIED_CHANNELS = {
+    "mems": ("tilt_x", "tilt_y"),
+    "ipi": ("displacement_a", "displacement_b"),
+    "displacement": ("displacement",),
+}
+
+
+def add_to_tilt(channels: dict[str, Channel], carried: Mapping[str, Json]) -> None:
+    x, y = (_add(channels, name, carried.get(name, 0.0)) for name in CARRIED_CHANNELS["mems"])
+    if x is not None and y is not None:
+        channels["tilt"] = channels["tilt"]._replace(value=round(math.hypot(x, y), 3))
+
+
+def add_to_displacement(channels: dict[str, Channel], carried: Mapping[str, Json]) -> None:
+    _add(channels, "displacement", carried.get("displacement", 0.0))
+
+
+def add_to_string(
+    channels: dict[str, Channel], carried: Mapping[str, Json], depths_m: Sequence[float]
+) -> None:
+    profiles = []
+    for name in CARRIED_CHANNELS["ipi"]:
+        if name in channels and isinstance(own := channels[name].value, tuple):
+            earlier = carried.get(name) or [0.0] * len(own)
+            if len(earlier) != len(own):
+                return
+            pairs = zip(own, earlier, strict=True)
+            profile = tuple(None if mm is None else round(mm + then, 2) for mm, then in pairs)
+            channels[name] = channels[name]._replace(value=profile)
+            profiles.append(profile)
+    downwards = sorted(range(len(depths_m)), key=depths_m.__getitem__)
+    whole = [[mm for level in downwards if (mm := p[level]) is not None] for p in profiles]
+    if any(len(profile) < len(depths_m) for profile in whole):
+        # A gap hides the direction of the new movement, so take it to go on as before.
+        _add(channels, "displacement", math.hypot(*(p[downwards[0]] for p in carried.values())))
+        return
+    steps = [[upper - lower for upper, lower in pairwise([*profile, 0.0])] for profile in whole]
+    depth_m = shear_depth_m(list(map(math.hypot, *steps)), sorted(depths_m))
+    summary = {"displacement": math.hypot(*(p[0] for p in whole)), "shear_depth": depth_m}
+    for name, value in summary.items():
+        channels[name] = channels[name]._replace(value=value and round(value, 2))
+
+
+def _add(channels: dict[str, Channel], name: str, earlier: float) -> float | None:
+    own = channels[name].value
+    if own is None or isinstance(own, tuple):
+        return None
+    channels[name] = channels[name]._replace(value=round(own + earlier, 3))
+    return own + earlier
