@@ -64,9 +64,12 @@ def _alert(head: Line, alert: Alert) -> Line:
 
 
 def human(line: Mapping[str, Json]) -> str:
-    """Control characters are spelled out, so text from a broker cannot drive the terminal."""
     text = " ".join(str(part) for part in (line.get("time"), line.get("site")) if part)
-    text = f"{text}  {_describe(line)}".lstrip(" ")
+    return printable(f"{text}  {_describe(line)}".lstrip(" "))
+
+
+def printable(text: str) -> str:
+    """Control characters are spelled out, so text from a broker cannot drive the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json
 
 from config.values import Mode
 from gateway.lines import Line
 from gateway.records import AlertState, Json, Level, iso_time
+from gateway.remote.requests import Time
 from gateway.uplink import compact
 from gateway.uplink.link import LARGEST_PACKET_BYTES
 from gateway.uplink.payloads import VERSION
@@ -18,14 +19,6 @@ from gateway.uplink.payloads import VERSION
 _MOST_READINGS = 20_000
 
 
-def _utc(text: str) -> str:
-    if not text.endswith("Z"):
-        raise ValueError("a time is not in UTC")
-    datetime.fromisoformat(text)
-    return text
-
-
-_Time = Annotated[str, AfterValidator(_utc)]
 _Short = Annotated[str, Field(max_length=200)]
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False)
 
@@ -38,7 +31,7 @@ class _Payload(BaseModel):
 
 class _Alert(_Payload):
     id: str
-    time: _Time
+    time: Time
     rule: str
     level: Level
     state: AlertState
@@ -49,13 +42,22 @@ class _Alert(_Payload):
 
 class _Status(_Payload):
     state: Literal["online", "asleep", "lost"]
-    time: _Time | None = None
+    time: Time | None = None
+    next_contact: Time | None = None
+
+
+class _Reply(_Payload):
+    id: _Short | None
+    time: Time
+    action: _Short | None
+    ok: bool
+    message: str
 
 
 class _Mode(_Payload):
     type: Literal["mode"]
     seq: int
-    time: _Time
+    time: Time
     mode: Mode
     reason: str
 
@@ -63,16 +65,16 @@ class _Mode(_Payload):
 class _Forecast(_Payload):
     type: Literal["forecast"]
     seq: int
-    time: _Time
+    time: Time
     sensor: str
-    failure_time: _Time | None
-    earliest: _Time | None
-    latest: _Time | None
+    failure_time: Time | None
+    earliest: Time | None
+    latest: Time | None
 
 
 class _Data(_Payload):
     seq: int
-    time: _Time
+    time: Time
     readings: list[list[Json]]
     events: list[_Mode | _Forecast] = []
 
@@ -94,6 +96,8 @@ def decode(site: str, subtopic: str, payload: bytes) -> list[Line]:
         # An empty payload only erases a retained message.
         if subtopic == "status" and payload:
             return [_line("status", site, _Status.model_validate(_document(payload)))]
+        if subtopic == "reply" and payload:
+            return [_line("reply", site, _Reply.model_validate(_document(payload)))]
         if subtopic.startswith("alert/") and payload:
             return [_line("alert", site, _Alert.model_validate(_document(payload)))]
     except ValidationError as error:

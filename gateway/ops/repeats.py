@@ -45,6 +45,8 @@ class Repeats:
                 self._statuses.clear()
             before, self._statuses[site] = self._statuses.get(site), hash(repr(line))
             return before != self._statuses[site]
+        if kind == "reply":
+            return self._records.is_new((site, line["id"], line["time"]))
         record = (site, kind, line["seq"], line["time"])
         if kind == "alert":
             return self._alerts.is_new((*record, line["id"], line["level"], line["state"]))

@@ -1,0 +1,83 @@
+"""Sending a command to one gateway, and waiting for its reply."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from typing import Self
+
+from config.uplink import UplinkSettings
+from gateway.lines import Line
+from gateway.ops.connection import subscribe
+from gateway.ops.messages import decode
+from gateway.records import Json, iso_time
+from gateway.remote.requests import Request
+from gateway.remote.signing import checked, seal
+from gateway.uplink.bell import Bell
+from gateway.uplink.link import Link, LinkError, Message
+
+
+def new_request(site: str, by: str, now: float, life_s: float, **fields: Json) -> Request:
+    times = {"time": iso_time(now), "expires": iso_time(now + life_s)}
+    return checked({"id": secrets.token_hex(8), "site": site, "by": by, **times, **fields})
+
+
+class Conversation:
+    """On entry it has the site's retained status and alerts."""
+
+    def __init__(self, settings: UplinkSettings, site: str) -> None:
+        self._settings = settings
+        self._site = site
+        self._root = f"{settings.prefix}/{site}/"
+        self.status: Line | None = None
+        self.alerts: dict[str, Line] = {}
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            bell = stack.enter_context(closing(Bell()))
+            client_id = f"slopewatch-ops-{secrets.token_hex(6)}"
+            self._link = stack.enter_context(closing(Link(self._settings, client_id, 0, bell)))
+            self._link.connect(lambda: False)
+            stack.callback(self._link.disconnect)
+            # What is retained under one filter comes before the answer to the next.
+            filters = [self._root + subtopic for subtopic in ("status", "alert/+", "reply")]
+            subscribe(self._link, filters, lambda: False)
+            for line in self._lines():
+                if line["type"] == "status":
+                    self.status = line
+                elif line["type"] == "alert":
+                    self.alerts[line["id"]] = line
+            self._open = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def send(self, request: Request, key: bytes) -> None:
+        """Returns once the broker has it."""
+        link = self._link
+        link.publish(Message(f"{self._root}command", seal(request, key)))
+        link.wait_until(lambda: bool(link.answers), lambda: False)
+        if refusal := link.answers.pop().refusal:
+            raise LinkError(
+                f"The broker at {link.address} refused the command: {refusal}. "
+                f"Check that its access rules let this user write to {self._root}command."
+            )
+
+    def reply_to(self, request: Request, timeout_s: float) -> Line | None:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            for line in self._lines():
+                if line["type"] == "reply" and line["id"] == request.id:
+                    return line
+            if time.monotonic() >= deadline:
+                return None
+            self._link.exchange(deadline - time.monotonic())
+
+    def _lines(self) -> Iterator[Line]:
+        while self._link.received:
+            message = self._link.received.pop(0)
+            with suppress(ValueError):
+                yield from decode(
+                    self._site, message.topic.removeprefix(self._root), message.payload
+                )

@@ -1,0 +1,1 @@
+"""Signed commands from ops; docs/fleet.md gives the format."""

@@ -1,0 +1,81 @@
+"""Carrying out a request. Each gives a sentence for the reply, or raises `InputError`."""
+
+from collections.abc import Iterable
+
+from config.errors import InputError
+from config.explain import suggestion
+from config.values import format_duration
+from gateway.host import Host
+from gateway.records import LEVELS, Measurement, iso_time
+from gateway.remote.requests import Acknowledge, Hold, Read, Request, Resend, Waveform
+from gateway.store import WAVEFORM
+from gateway.uplink import Uplink
+
+
+def perform(host: Host, uplink: Uplink, request: Request) -> str:
+    match request:
+        case Acknowledge():
+            return _acknowledge(host, request)
+        case Read():
+            _check_sensors(host, request.sensors)
+            host.core.read_now(request.sensors or list(host.site.sensors))
+            return f"Reading {', '.join(request.sensors) or 'every sensor'} now."
+        case Hold():
+            return _hold(host, request)
+        case Resend():
+            return _resend(host, uplink, request)
+        case Waveform():
+            return _send_waveform(host, uplink, request)
+
+
+def _acknowledge(host: Host, request: Acknowledge) -> str:
+    for alert in host.core.alerts.standing():
+        is_worse = request.level and LEVELS.index(alert.level) > LEVELS.index(request.level)
+        if alert.id == request.alert and is_worse:
+            raise InputError(
+                f"The alert has risen from {request.level} to {alert.level} since this was sent. "
+                "Read it, and acknowledge it again."
+            )
+    alert = host.core.alerts.acknowledge(request.alert, request.by, host.clock.now())
+    return f"Acknowledged {alert.level} {alert.id}."
+
+
+def _hold(host: Host, request: Hold) -> str:
+    reason = f"held by {request.by}" + (f": {request.reason}" if request.reason else "")
+    now = host.clock.now()
+    host.core.hold_mode(request.mode, request.seconds, reason, now)
+    until = iso_time(round(now + request.seconds))
+    return (
+        f"Holding at least {request.mode} mode for {format_duration(request.seconds)}, to {until}."
+    )
+
+
+def _resend(host: Host, uplink: Uplink, request: Resend) -> str:
+    newest = host.store.last_seq()
+    if request.first > newest:
+        raise InputError(f"The newest record is {newest}; ask for a range up to that.")
+    last = min(request.last, newest)
+    uplink.resend(request.first, last)
+    return f"Sending again what is still stored of records {request.first} to {last}."
+
+
+def _send_waveform(host: Host, uplink: Uplink, request: Waveform) -> str:
+    seqs = [request.seq] if request.seq else host.store.latest_seqs()
+    _check_sensors(host, [request.sensor] if request.sensor else [])
+    for seq in seqs:
+        record = host.store.record(seq) if host.store.packed(seq, seq) else None
+        if (
+            isinstance(record, Measurement)
+            and WAVEFORM in record.channels
+            and request.sensor in (None, record.sensor)
+        ):
+            uplink.send_waveform(seq)
+            return f"Sending the waveform of {record.sensor} at {iso_time(record.time)}, seq {seq}."
+    what = f"Record {request.seq}" if request.seq else f"The last reading of {request.sensor}"
+    raise InputError(f"{what} has no stored waveform. Name a TDR sensor, or one of its readings.")
+
+
+def _check_sensors(host: Host, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in host.site.sensors:
+            raise InputError(f"There is no sensor {name!r}. {suggestion(name, host.site.sensors)}")

@@ -1,0 +1,107 @@
+"""All that ops can ask of a gateway. An unknown field is an error: it might have been a limit."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from config.values import Name
+from gateway.records import Level
+
+ID_PATTERN = r"^[A-Za-z0-9_-]{8,64}$"
+LONGEST_LIFE_S = 7 * 86400
+LONGEST_HOLD_S = 3 * 86400
+MOST_RECORDS_RESENT = 100_000
+
+
+def unix_time(text: str) -> float:
+    if not text.endswith("Z"):
+        raise ValueError("a time is not in UTC")
+    return datetime.fromisoformat(text).timestamp()
+
+
+def _utc(text: str) -> str:
+    unix_time(text)
+    return text
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("it holds a control character")
+    return text
+
+
+Time = Annotated[str, Field(max_length=40), AfterValidator(_utc)]
+_Text = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+_Seq = Annotated[int, Field(ge=1, le=2**53)]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(
+        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+    id: str = Field(pattern=ID_PATTERN)
+    site: Name
+    time: Time
+    expires: Time
+    by: _Text
+
+    @model_validator(mode="after")
+    def _short_lived(self) -> Self:
+        if not 0 < unix_time(self.expires) - unix_time(self.time) <= LONGEST_LIFE_S:
+            raise ValueError("a command must expire after its time, and within 7 days")
+        return self
+
+
+class Acknowledge(_Request):
+    action: Literal["ack"]
+    alert: _Text
+    # The level that ops saw. The alert may have grown worse while the command waited.
+    level: Level | None = None
+
+
+class Read(_Request):
+    action: Literal["read"]
+    sensors: list[Name] = []
+
+
+class Hold(_Request):
+    action: Literal["hold"]
+    mode: Literal["wet", "storm", "event"]
+    seconds: float = Field(gt=0, le=LONGEST_HOLD_S)
+    reason: _Text | None = None
+
+
+class Resend(_Request):
+    action: Literal["resend"]
+    first: _Seq
+    last: _Seq
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if not 0 <= self.last - self.first < MOST_RECORDS_RESENT:
+            raise ValueError(f"a range runs upwards, over at most {MOST_RECORDS_RESENT} records")
+        return self
+
+
+class Waveform(_Request):
+    action: Literal["waveform"]
+    sensor: Name | None = None
+    seq: _Seq | None = None
+
+    @model_validator(mode="after")
+    def _one_of_them(self) -> Self:
+        if (self.sensor is None) == (self.seq is None):
+            raise ValueError("name either a sensor or a seq")
+        return self
+
+
+Request = Acknowledge | Read | Hold | Resend | Waveform
+ACTIONS: dict[str, type[Request]] = {
+    "ack": Acknowledge,
+    "read": Read,
+    "hold": Hold,
+    "resend": Resend,
+    "waveform": Waveform,
+}
