@@ -2,16 +2,19 @@
 
 import ipaddress
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from config.values import Interval, Section
+from config.command import Command
+from config.values import MODES, Duration, Interval, Mode, Section
 
 _PREFIX = re.compile(r"[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*")
 _HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?")
 _KEEPALIVE_RANGE_S = (5, 65535)
+LONGEST_SLEEP_S = 86400.0
 
 
 class UplinkSettings(Section):
@@ -29,6 +32,13 @@ class UplinkSettings(Section):
     password_file: Path | None = None
     keepalive: Interval = 300.0
     ack_timeout: Interval = 20.0
+    # In a mode that is not listed, the link stays open.
+    contact_every: dict[Mode, Interval] = {}
+    linger: Duration = 10.0
+    link_up: Command | None = None
+    link_down: Command | None = None
+    monthly_budget_mb: float | None = Field(default=None, gt=0, le=1e6, strict=True)
+    billing_day: int = Field(default=1, ge=1, le=28, strict=True)
 
     @property
     def uses_tls(self) -> bool:
@@ -68,6 +78,19 @@ class UplinkSettings(Section):
             raise ValueError('write a keep-alive from "5 s" to "18 h"')
         return seconds
 
+    @field_validator("contact_every")
+    @classmethod
+    def _oftener_as_risk_grows(cls, every: dict[Mode, float]) -> dict[Mode, float]:
+        if any(seconds > LONGEST_SLEEP_S for seconds in every.values()):
+            raise ValueError('ops must hear from a gateway daily; write "1 d" or less')
+        for calm, urgent in pairwise(MODES):
+            if every.get(urgent, 0.0) > every.get(calm, 0.0):
+                raise ValueError(
+                    f"{urgent} mode would make contact less often than {calm} mode; "
+                    f"give {calm} an interval at least as long"
+                )
+        return every
+
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
         if self.tls is False and (self.ca_file or self.cert_file):
@@ -76,6 +99,8 @@ class UplinkSettings(Section):
             raise ValueError("key_file needs its certificate; add cert_file")
         if self.password_file and not self.username:
             raise ValueError("password_file needs a user; add username")
+        if self.link_down and not self.link_up:
+            raise ValueError("after link_down nothing would bring the link back; add link_up")
         return self
 
 

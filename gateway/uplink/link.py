@@ -21,6 +21,7 @@ from config.errors import SlopewatchError
 from config.uplink import UplinkSettings
 from gateway.uplink import credentials
 from gateway.uplink.bell import Bell
+from gateway.uplink.traffic import wire_bytes
 
 LARGEST_PACKET_BYTES = 1 << 20
 _MOST_IN_FLIGHT = 20
@@ -29,10 +30,16 @@ _MOST_RECEIVED_IN_FLIGHT = 65535
 _PUBLISH_OVERHEAD_BYTES = 10
 # A broker gives up after 1.5 keep-alives, so a ping may be a fifth of one late.
 _CHECKS_PER_KEEPALIVE = 5
+# Its socket is gone before it can be measured. This is a typical chain of certificates.
+_FAILED_HANDSHAKE_BYTES = 6000
 
 
 class LinkError(SlopewatchError):
     """The connection failed or was lost."""
+
+
+class UnreachableError(LinkError):
+    """Nothing at all came back, so the fault may be the modem's."""
 
 
 class Message(NamedTuple):
@@ -54,9 +61,18 @@ class Answer(NamedTuple):
 
 class Link:
     def __init__(
-        self, settings: UplinkSettings, client_id: str, session_s: int, bell: Bell
+        self,
+        settings: UplinkSettings,
+        client_id: str,
+        session_s: int,
+        bell: Bell,
+        *,
+        lasting_id: bool = False,
     ) -> None:
-        """The broker is asked to keep the session for `session_s`, on MQTT 5."""
+        """The broker is asked to keep the session for `session_s`.
+
+        MQTT 3.1.1 can only keep one for ever, so there it takes a `lasting_id`.
+        """
         self._settings = settings
         self._bell = bell
         self._session_s = session_s
@@ -64,8 +80,11 @@ class Link:
         self._keepalive_s = round(settings.keepalive)
         self._accepted = False
         self._ended: str | None = None
+        self._wire_bytes = 0
         self.address = f"{settings.host}:{settings.port}"
         self.resumed = False
+        # When the broker last accepted or refused something, in Unix seconds.
+        self.heard_at: float | None = None
         self.most_in_flight = _MOST_IN_FLIGHT
         self.largest_bytes = LARGEST_PACKET_BYTES
         self.answers: list[Answer] = []
@@ -73,6 +92,7 @@ class Link:
         self._client = client = mqtt.Client(
             CallbackAPIVersion.VERSION2,
             client_id,
+            clean_session=None if self._is_v5 else not lasting_id,
             protocol=mqtt.MQTTv5 if self._is_v5 else mqtt.MQTTv311,
             reconnect_on_failure=False,
         )
@@ -83,6 +103,7 @@ class Link:
         client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
+        client.on_socket_close = self._on_socket_close
 
     def connect(self, cancelled: Callable[[], bool], will: Message | None = None) -> None:
         settings, client = self._settings, self._client
@@ -99,7 +120,11 @@ class Link:
                 # An alert must not wait for the acknowledgement of the packet before it.
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, UnicodeError) as error:
-            raise LinkError(f"Cannot reach the broker at {self.address}: {_why(error)}") from error
+            answered = isinstance(error, ConnectionError | ssl.SSLError)
+            kind = LinkError if answered else UnreachableError
+            if isinstance(error, ssl.SSLError):
+                self._wire_bytes = _FAILED_HANDSHAKE_BYTES
+            raise kind(f"Cannot reach the broker at {self.address}: {_why(error)}") from error
         self.wait_until(lambda: self._accepted, cancelled)
 
     def wait_until(self, done: Callable[[], bool], cancelled: Callable[[], bool]) -> None:
@@ -110,7 +135,7 @@ class Link:
             self.exchange(deadline - time.monotonic())
 
     def silence(self) -> LinkError:
-        return LinkError(
+        return UnreachableError(
             f"The broker at {self.address} does not answer. Check the network and the port."
         )
 
@@ -118,8 +143,14 @@ class Link:
         """Gives the `mid` of its answer. A dead socket shows at the next `exchange`."""
         return self._client.publish(message.topic, message.payload, 1, message.retain).mid
 
-    def subscribe(self, topic: str) -> None:
-        self._client.subscribe(topic, qos=1)
+    def subscribe(self, topic: str) -> int | None:
+        return self._client.subscribe(topic, qos=1)[1]
+
+    def wire_bytes(self) -> int:
+        """All that this connection has cost so far, both ways."""
+        if isinstance(sock := self._client.socket(), socket.socket):
+            self._wire_bytes = max(self._wire_bytes, wire_bytes(sock))
+        return self._wire_bytes
 
     def exchange(self, timeout_s: float) -> None:
         """Wait for the broker or the bell, and fill `answers` and `received`."""
@@ -147,6 +178,7 @@ class Link:
         self._client.disconnect(properties=properties)
 
     def close(self) -> None:
+        self.wire_bytes()
         if sock := self._client.socket():
             with suppress(OSError):
                 sock.close()
@@ -176,7 +208,7 @@ class Link:
         if reason.is_failure:
             self._ended = str(reason)
             return
-        self._accepted = True
+        self._accepted, self.heard_at = True, time.time()
         self.resumed = flags.session_present
         self.most_in_flight = min(_MOST_IN_FLIGHT, getattr(limits, "ReceiveMaximum", 65535))
         self.largest_bytes = min(self.largest_bytes, getattr(limits, "MaximumPacketSize", 1 << 28))
@@ -188,7 +220,12 @@ class Link:
         if flags.is_disconnect_packet_from_server or str(reason) != "Unspecified error":
             self._ended = self._ended or str(reason)
 
+    def _on_socket_close(self, _: object, __: object, sock: object) -> None:
+        if isinstance(sock, socket.socket):
+            self._wire_bytes = max(self._wire_bytes, wire_bytes(sock))
+
     def _on_publish(self, _: object, __: object, mid: int, reason: ReasonCode, ___: object) -> None:
+        self.heard_at = time.time()
         self.answers.append(Answer(mid, str(reason) if reason.is_failure else None))
 
     def _on_subscribe(

@@ -28,9 +28,10 @@ class Payloads:
     def __init__(self, site_id: str, settings: UplinkSettings) -> None:
         self._site_id = site_id
         self._root = f"{settings.prefix}/{site_id}"
+        self.command_topic = f"{self._root}/command"
         self._is_compact = settings.encoding == "compact"
 
-    def alert(self, seq: int, alert: Alert) -> list[Message]:
+    def alert(self, seq: int | None, alert: Alert) -> list[Message]:
         """A cleared step is retained too, in case the link drops before it is erased."""
         [line] = json_lines(self._site_id, seq, alert)
         level = "".join(c if c.isprintable() and c not in "/+#" else "_" for c in alert.id)
@@ -41,8 +42,11 @@ class Payloads:
     def status(self, fields: Mapping[str, Json]) -> Message:
         return Message(f"{self._root}/status", _readable({"v": VERSION, **fields}), retain=True)
 
+    def reply(self, document: Mapping[str, Json]) -> Message:
+        return Message(f"{self._root}/reply", _readable({"v": VERSION, **document}))
+
     def data(self, rows: Sequence[Row], events: Iterable[tuple[int, Record]]) -> Message:
-        """Readings without their waveforms, and the mode changes and forecasts among them."""
+        """Readings without their waveforms, and the other records among them."""
         lines = [line for event in events for line in json_lines(self._site_id, *event)]
         return self._data(rows, lines, bulk=False)
 
@@ -68,11 +72,6 @@ class Payloads:
         )
         payload = compact.encode(json.loads(text)) if self._is_compact else text.encode()
         return Message(f"{self._root}/data", payload)
-
-
-@lru_cache(1024)
-def has_waveform(layout: Layout) -> bool:
-    return any(name == WAVEFORM for name, _, _ in layout.channels)
 
 
 def _spell(layout: Layout, bulk: bool = False) -> _Spelling:

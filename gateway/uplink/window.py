@@ -25,7 +25,7 @@ _SLOWEST_BYTES_PER_S = 1_000
 
 class _Flight(NamedTuple):
     message: Message
-    # A status has none.
+    # A status or a subscription has none.
     parcel: Parcel | None
     sent_at: float
 
@@ -41,15 +41,16 @@ class Window:
         self._flying_bytes = 0
         self._width_bytes = _NARROWEST_BYTES
         self._answered_at = 0.0
-        self._refusals: set[tuple[str, str]] = set()
+        self._refusals: dict[str, str] = {}
+        self.published_bytes = 0
+
+    @property
+    def refusal(self) -> str | None:
+        """The broker's last complaint about a topic on which it has accepted nothing since."""
+        return next(reversed(self._refusals.values()), None)
 
     def is_idle(self) -> bool:
         return not (self._flights or self._urgent or self._data)
-
-    def records_on_their_way(self) -> int:
-        parcels = {flight.parcel for flight in self._flights.values()}
-        parcels.update(parcel for _, parcel in self._data)
-        return sum(b - a + 1 for p in parcels if p and not p.refused for a, b in p.spans)
 
     def deadline(self) -> float:
         """A link that has answered nothing by then is dead, whatever the socket says."""
@@ -57,6 +58,11 @@ class Window:
             allowed_s = self._ack_timeout_s + oldest.message.size / _SLOWEST_BYTES_PER_S
             return max(oldest.sent_at, self._answered_at) + allowed_s
         return math.inf
+
+    def subscribe(self, topic: str) -> None:
+        """Its answer is awaited as any other, and follows the messages that the broker has kept."""
+        if mid := self._link.subscribe(topic):
+            self._fly(mid, Message(topic, b""), None)
 
     def send_status(self, message: Message) -> None:
         self._urgent.append((message, None))
@@ -89,14 +95,11 @@ class Window:
                 self._adapt(flight.message.size, now - flight.sent_at)
                 if refusal:
                     self._refuse(flight.message, flight.parcel, refusal)
-                elif flight.parcel:
+                    continue
+                self._refusals.pop(flight.message.topic, None)
+                if flight.parcel:
                     self._outbox.accept(flight.parcel)
         self._link.answers.clear()
-
-    def abandon(self) -> None:
-        self.take_answers()
-        if oldest := next((f.parcel for f in self._flights.values() if f.parcel), None):
-            self._outbox.lost(oldest, time.monotonic())
 
     def _send_urgent(self) -> None:
         while self._urgent and len(self._flights) < self._link.most_in_flight:
@@ -108,8 +111,12 @@ class Window:
         if message.size > self._link.largest_bytes:
             self._refuse(message, parcel, "Packet too large")
             return
-        self._flights[self._link.publish(message)] = _Flight(message, parcel, time.monotonic())
+        self._fly(self._link.publish(message), message, parcel)
+
+    def _fly(self, mid: int, message: Message, parcel: Parcel | None) -> None:
+        self._flights[mid] = _Flight(message, parcel, time.monotonic())
         self._flying_bytes += message.size
+        self.published_bytes += message.size
 
     def _adapt(self, size: int, took_s: float) -> None:
         if took_s < _QUICK_ANSWER_S:
@@ -118,13 +125,11 @@ class Window:
             self._width_bytes = _NARROWEST_BYTES
 
     def _refuse(self, message: Message, parcel: Parcel | None, reason: str) -> None:
-        if (message.topic, reason) not in self._refusals:
-            self._refusals.add((message.topic, reason))
-            log.error(
-                "The broker refused a message on %s: %s. Check its access rules and size limits. "
-                "Records stay stored and are tried again.",
-                message.topic,
-                reason,
-            )
+        refusal = (
+            f"The broker refused {message.topic}: {reason}. Check its access rules and size limits."
+        )
+        if self._refusals.get(message.topic) != refusal:
+            self._refusals[message.topic] = refusal
+            log.error("%s Records stay stored and are tried again.", refusal)
         if parcel:
             self._outbox.refuse(parcel, time.monotonic())

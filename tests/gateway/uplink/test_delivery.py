@@ -122,7 +122,7 @@ def test_a_cut_link_leaves_the_will(broker, relay, gateway):
         site.uplink.start()
         assert subscriber.get(60)["state"] == "online"
         relay.close()
-        assert subscriber.get(60) == {"type": "status", "site": "s", "state": "lost", "time": None}
+        assert subscriber.get(60)["state"] == "lost"
 
 
 def test_an_offline_start_and_a_broker_restart_lose_nothing(broker, gateway, cycle):
