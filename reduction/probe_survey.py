@@ -6,7 +6,7 @@ A probe reads K sin(tilt), where K is its instrument constant.
 import math
 from collections.abc import Sequence
 from itertools import combinations, pairwise
-from statistics import fmean, median, stdev
+from statistics import fmean, median, pstdev
 from typing import Literal, NamedTuple
 
 from reduction.casing import positions, tolerance_mm
@@ -66,9 +66,9 @@ def checksums(
     limit = max(_OUTLIER_DEVIATIONS * usual, _LEAST_OUTLIER * constant)
     outliers = [level for level, value in enumerate(sums) if abs(value - middle) > limit]
     sound = [value for value in sums if abs(value - middle) <= limit]
-    scattered = stdev(sound) > _WIDEST_SCATTER * constant
+    scattered = pstdev(sound) > _WIDEST_SCATTER * constant
     return Checksums(
-        fmean(sums), stdev(sums), outliers, scattered, abs(middle) > _LARGEST_MEAN * constant
+        fmean(sums), pstdev(sums), outliers, scattered, abs(middle) > _LARGEST_MEAN * constant
     )
 
 

@@ -32,10 +32,16 @@ def casing_profiles(casing: Casing, surveys: Sequence[Survey], project: str) -> 
     first_day = [s for s in surveys[:MOST_BASELINE_SETS] if s.time - first.time < _WORKING_DAY_S]
     zero = baseline([_increments(casing, s) for s in first_day], first.readings.interval_m)
     used = len(first_day) if zero.verdict == "accepted" else 1
-    return [
+    profiles = [
         _profile(casing, survey, zero, first.time, index < used, project)
         for index, survey in enumerate(surveys)
     ]
+    if any(_checksum_doubts(profile.checksums, first.readings) for profile in profiles[:used]):
+        for later in profiles[used:]:
+            later.doubts["baseline_checksums"] = (
+                "A set of the baseline has doubtful checksums, and its error is in this profile."
+            )
+    return profiles
 
 
 def check_comparable(readings: Readings, zero: Readings, casing: str) -> None:
@@ -83,7 +89,7 @@ def _profile(
     if biaxial:
         sums["b"] = checksums(readings.b0, readings.b180, survey.constant)
     doubts = _checksum_doubts(sums, readings) | _method_doubts(casing, survey, zero)
-    mismatch_mm = None
+    shift, mismatch_mm = 0j, None
     if survey.top_mm is not None:
         top_mm = complex(survey.top_mm[0], survey.top_mm[1] if biaxial else 0)
         length_m = readings.interval_m * len(moved)
@@ -120,6 +126,7 @@ def _profile(
         shear_depth_m=shear_depth_m([abs(step) for step in moved], readings.depths_m),
         principal_deg=principal_direction_deg(profile) if biaxial else None,
         top_mismatch_mm=mismatch_mm,
+        shift_mm=shift,
         checksums=sums,
         doubts=doubts,
     )

@@ -76,6 +76,8 @@ class SurveyProfile:
     # Clockwise from A0.
     principal_deg: float | None
     top_mismatch_mm: float | None
+    # What the surveyed top added at every depth, as a + bj.
+    shift_mm: complex
     # By axis, "a" and "b".
     checksums: dict[str, Checksums] = field(repr=False)
     # A sentence for each quality flag.
