@@ -22,6 +22,7 @@ _MOST_SAMPLES_ALIGNED = 300
 # The cost of parting from the end's shift by one sample, as a share of the largest feature.
 _PULL_OF_END = 0.25
 _MOST_ZONES = 8
+_NOISY_ABOVE_MRHO = 60.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,10 @@ class ShearZone:
     depth_m: float
     size_mrho: float
     width_m: float
+
+    def shear_mm(self, mrho_per_mm: float, dead_band_mm: float) -> float:
+        """By a shear test of the same cable in the same grout."""
+        return dead_band_mm + self.size_mrho / mrho_per_mm
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +47,11 @@ class CableState:
     detection_limit_mrho: float | None
     end_depth_m: float | None
     cut: bool
+
+    @property
+    def noisy(self) -> bool:
+        """True when "no shear" says too little to be believed."""
+        return not self.zones and (self.detection_limit_mrho or 0.0) > _NOISY_ABOVE_MRHO
 
 
 class CableBaseline:
@@ -76,7 +86,7 @@ class CableBaseline:
             end_shift = 0.0
         bottom = min(self._bottom, end.onset if end else len(trace))
         if bottom - self._top < _FEWEST_SAMPLES_IN_GROUND or (cut and end is None):
-            return CableState((), None, self._depth_m(end.foot) if end else None, cut)
+            return CableState((), None, self.depth_m(end.foot) if end else None, cut)
 
         shift = self._align(trace[:bottom], end_shift)
         places = np.arange(bottom) - shift
@@ -90,7 +100,7 @@ class CableBaseline:
         # Only what matches the baseline's stretch below ground, short of its end step, counts.
         dips[(places < max(self._top - 1, 0)) | (places > self._bottom - 1)] = 0.0
         zones = self._zones(dips, places, _CLEAR_SIGMAS * noise)
-        end_depth_m = self._depth_m(end.foot - shift[-1] * cut) if end else None
+        end_depth_m = self.depth_m(end.foot - shift[-1] * cut) if end else None
         return CableState(zones, 1000 * _CLEAR_SIGMAS * noise, end_depth_m, cut)
 
     def is_much_noisier_than(self, trace: Trace) -> bool:
@@ -152,7 +162,7 @@ class CableBaseline:
             weights = dips[upper:lower] - size / 2
             place = float(np.average(places[upper:lower], weights=weights))
             width_m = (lower - upper) * self._window.spacing_m
-            zones.append(ShearZone(self._depth_m(place), 1000 * size, width_m))
+            zones.append(ShearZone(self.depth_m(place), 1000 * size, width_m))
             # The flanks belong to this zone, down to the noise or up to the next dip.
             lowest_above = np.minimum.accumulate(dips[peak::-1])[::-1]
             lowest_below = np.minimum.accumulate(dips[peak:])
@@ -181,7 +191,8 @@ class CableBaseline:
                     found.append((distance_m, depth_m))
         return found
 
-    def _depth_m(self, place: float) -> float:
+    def depth_m(self, place: float) -> float:
+        """The depth of a fractional sample of the baseline."""
         distance_m = self._window.distance_m(place)
         if not self._crimps:
             return float(distance_m - self._lead_m)

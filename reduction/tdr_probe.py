@@ -23,9 +23,10 @@ class NoReflectionError(ReductionError):
 
 @dataclass(frozen=True, slots=True)
 class ProbeEchoes:
-    """Where the head and the rods' end reflect, in fractional samples, and what follows."""
+    """The head, the soil and the end of the rods, in fractional samples, and what follows."""
 
     head_index: float
+    entry_index: float
     end_index: float
     apparent_length_m: float
     permittivity: float
@@ -54,7 +55,7 @@ def analyse_probe(
             f"The trace gives a permittivity of {permittivity:.3g}, outside the range from air "
             "to water. Check the rod length, the probe offset and the velocity factor."
         )
-    return ProbeEchoes(head, end, apparent_length_m, permittivity)
+    return ProbeEchoes(head, entry, end, apparent_length_m, permittivity)
 
 
 def _head_index(trace: Trace, slope: Trace, edge: int, noise: float) -> float:

@@ -18,9 +18,6 @@ from reduction.tdr_trace import Trace
 
 log = logging.getLogger(__name__)
 
-# With a detection limit above this, "no shear" says too little to be believed.
-_NOISY_ABOVE_MRHO = 60.0
-
 
 class CableReducer:
     def __init__(self, sensor: TdrCableSensor) -> None:
@@ -45,7 +42,7 @@ class CableReducer:
                 baseline = self._prepare(memory.baseline)
                 state = baseline.compare(trace)
                 # A first trace taken amid interference would otherwise blind the cable for good.
-                if _is_noisy(state) and not state.cut and baseline.is_much_noisier_than(trace):
+                if state.noisy and not state.cut and baseline.is_much_noisier_than(trace):
                     state, replaced = self._take_baseline(trace, window, memory), True
         except ReductionError:
             return self._nulls(("no_reflection",)) | {"waveform": waveform}
@@ -80,7 +77,7 @@ class CableReducer:
         if state.detection_limit_mrho is None or (state.cut and not state.zones):
             channels = self._nulls(flags or ("no_reflection",))
         else:
-            channels = self._shear_channels(state, (*flags, "noisy") if _is_noisy(state) else flags)
+            channels = self._shear_channels(state, (*flags, "noisy") if state.noisy else flags)
         if state.end_depth_m is None:
             channels["cable_end"] = Channel(None, "m", flags or ("no_reflection",))
         else:
@@ -95,16 +92,17 @@ class CableReducer:
             "shear_depth": Channel(round(zone.depth_m, 2) if zone else None, "m", flags),
         }
         if rate := self._sensor.mrho_per_mm:
-            shear_mm = self._sensor.dead_band_mm + size_mrho / rate if zone else 0.0
+            shear_mm = zone.shear_mm(rate, self._sensor.dead_band_mm) if zone else 0.0
             channels["shear"] = Channel(round(shear_mm, 1), "mm", flags)
+        if len(state.zones) > 1:
+            depths_m = tuple(round(each.depth_m, 2) for each in state.zones)
+            sizes_mrho = tuple(float(round(each.size_mrho)) for each in state.zones)
+            channels["zone_depths"] = Channel(depths_m, "m", flags)
+            channels["zone_changes"] = Channel(sizes_mrho, "mrho", flags)
         return channels
 
     def _nulls(self, flags: tuple[str, ...]) -> dict[str, Channel]:
         return {name: Channel(None, unit, flags) for name, unit in self._units.items()}
-
-
-def _is_noisy(state: CableState) -> bool:
-    return not state.zones and (state.detection_limit_mrho or 0.0) > _NOISY_ABOVE_MRHO
 
 
 def build(sensor: TdrCableSensor, site: Site) -> Reducer:

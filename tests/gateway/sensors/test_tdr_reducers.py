@@ -62,6 +62,15 @@ def test_shear_is_measured_from_a_baseline_that_survives_a_restart():
     assert rig.read(SHEARED)["reflection_change"].value == 0
 
 
+def test_every_zone_is_listed_when_there_are_several():
+    rig = Rig(cable_sensor())
+    rig.read(GroutedCable())
+    assert "zone_depths" not in rig.read(SHEARED)
+    channels = rig.read(GroutedCable(shear_mm=lambda: {2.5: 20.0, 5.0: 35.0}))
+    assert channels["zone_depths"].value == pytest.approx((5.0, 2.5), abs=0.05)
+    assert channels["zone_changes"].value == pytest.approx((99, 54), rel=0.15)
+
+
 def test_a_cut_does_not_read_as_recovery():
     rig = Rig(cable_sensor())
     rig.read(GroutedCable())

@@ -1,0 +1,103 @@
+"""A small table of measured points for a `calc` method, with its columns found by name."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from config.errors import InputError
+from config.text import read_text
+from gateway.tables.numbers import DecimalMark, read_numbers, unit_in_cells
+from gateway.tables.table import Column, parse_table
+
+_MOST_BYTES = 5_000_000
+_MOST_ROWS = 100_000
+_UNIT_SPELLINGS = {"percent": "%", "g_cm3": "g/cm3"}
+
+decimal_option = click.option(
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    help="The file's decimal mark, where its numbers leave that open.",
+)
+
+
+class Measure(NamedTuple):
+    """A column headed `stem_unit`, `Stem (unit)` or `stem`, and the values that it may hold."""
+
+    stem: str
+    unit: str
+    low: float
+    high: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem}_{self.unit}".rstrip("_")
+
+
+class PointTable:
+    def __init__(self, path: Path, decimal: DecimalMark | None) -> None:
+        self._table = parse_table(read_text(path, _MOST_BYTES), str(path))
+        self._decimal = decimal
+        if len(self._table.rows) > _MOST_ROWS:
+            raise InputError(f"{path} has over {_MOST_ROWS} rows. Split it, or thin it out.")
+
+    def has(self, *measures: Measure) -> bool:
+        return all(map(self._find, measures))
+
+    def points(self, *measures: Measure, any_value: bool = False) -> list[tuple[float, ...]]:
+        """The rows that have all these values. What is left out is told on standard error.
+
+        With `any_value`, only the first measure is held to its limits.
+        """
+        table = self._table
+        if absent := [measure.name for measure in measures if not self._find(measure)]:
+            raise InputError(
+                f"{table.name} has no column {' or '.join(absent)}. Head its columns "
+                f"{', '.join(measure.name for measure in measures)}."
+            )
+        columns = [
+            self._numbers(measure, limited=not (any_value and place))
+            for place, measure in enumerate(measures)
+        ]
+        points, lacking = [], []
+        for row, values in zip(table.rows, zip(*columns, strict=True), strict=True):
+            if None in values:
+                lacking.append(row.line)
+            else:
+                points.append(values)
+        if lacking:
+            table.notes.append(
+                f"{table.name}: left out {len(lacking)} row(s) that lack a value, "
+                f"first line {lacking[0]}."
+            )
+        while table.notes:
+            click.echo(table.notes.pop(0), err=True)
+        if not points:
+            raise InputError(f"{table.name} has no complete row. Fill in its empty cells.")
+        return points
+
+    def _find(self, measure: Measure) -> Column | None:
+        spelled = _UNIT_SPELLINGS.get(measure.unit, measure.unit)
+        names = (measure.name, measure.stem + spelled, measure.stem)
+        return next(filter(None, map(self._table.find, names)), None)
+
+    def _numbers(self, measure: Measure, limited: bool) -> list[float | None]:
+        column = self._find(measure)
+        assert column is not None
+        unit = _UNIT_SPELLINGS.get(measure.unit, measure.unit)
+        for stated in (column.unit, unit_in_cells(column)) if unit else ():
+            if _letters(stated) not in ("", _letters(unit), _letters(measure.unit)):
+                raise InputError(
+                    f"{self._table.name}, {column.label}, is in {stated}. Convert it to {unit}."
+                )
+        values = read_numbers(column, self._decimal)
+        for row, value in enumerate(values if limited else ()):
+            if value is not None and not measure.low <= value <= measure.high:
+                limits = f"{measure.low:g} to {measure.high:g} {unit}".rstrip()
+                raise column.fault(row, f"is outside {limits}. Check the value and its unit.")
+        return values
+
+
+def _letters(unit: str) -> str:
+    return re.sub(r"[^a-z%]", "", unit.casefold())
