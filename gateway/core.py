@@ -1,7 +1,6 @@
 """The deterministic core: samples and the time go in; records and deadlines come out."""
 
 import logging
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from config.explain import suggestion
@@ -9,24 +8,29 @@ from config.site import Site
 from config.values import MODES, Mode
 from drivers.contract import Cursor, Request, Sample
 from gateway.alerts.book import AlertBook
+from gateway.alerts.follower import FOLLOWED_KINDS, SNAPSHOT_EVERY_S, snapshot_time
 from gateway.alerts.muting import Muting
-from gateway.alerts.thresholds import Thresholds
+from gateway.alerts.rules import Rules
+from gateway.alerts.situation import Situation
 from gateway.journal import Journal, Outcome
 from gateway.modes import Modes
-from gateway.rainfall import Rainfall
+from gateway.rainfall import RECALL_S, Rainfall
 from gateway.records import Json, Measurement
 from gateway.schedule import Schedule
 from gateway.station import Station
 
 log = logging.getLogger(__name__)
 
-# How much stored history rebuilds the windows, by kind of record.
-_RECALL_S = {"rain": 18 * 86400.0}
-
 
 def recall_since(site: Site, state: Mapping[str, Json], now: float) -> dict[str, float]:
     """By sensor, the time from which a new core needs its stored measurements."""
-    return {n: now - _RECALL_S[s.kind] for n, s in site.sensors.items() if s.kind in _RECALL_S}
+    since = {}
+    for name, sensor in site.sensors.items():
+        if sensor.kind == "rain":
+            since[name] = now - RECALL_S
+        elif sensor.kind in FOLLOWED_KINDS:
+            since[name] = max(snapshot_time(name, state) or now - SNAPSHOT_EVERY_S, now - RECALL_S)
+    return since
 
 
 class Core:
@@ -45,12 +49,16 @@ class Core:
         # The newest reading of each sensor, stored or not, and who wants to see each one.
         self.latest: dict[str, Measurement] = {}
         self.observers: list[Callable[[Measurement], None]] = []
-        # A suspicious reading asks for the uplink to stay open until then.
-        self.link_wanted_until = -math.inf
         self._modes = Modes(site.sampling.hold, state.get("mode"))
-        self._rules = Thresholds(site, self.alerts, self._modes)
         self._schedule = Schedule(site)
-        self._rainfall = {n: Rainfall(site) for n, s in site.sensors.items() if s.kind == "rain"}
+        self._rainfall = {
+            name: Rainfall(site.alerts.rain, state.get(f"wetness/{name}"))
+            for name, sensor in site.sensors.items()
+            if sensor.kind == "rain"
+        }
+        situation = Situation(site, self.alerts, self._modes, self.journal, state)
+        self._rechecks = situation.rechecks
+        self._rules = Rules(situation, self._rainfall)
         self._stations: dict[str, list[Station]] = {}
         for name, sensor in site.sensors.items():
             self._stations.setdefault(sensor.device, []).append(Station(name, site, state))
@@ -61,26 +69,37 @@ class Core:
         self._owed: set[str] = set()
         self._unstored: dict[str, Measurement] = {}
         self._waiting: dict[str, set[str]] = {}
-        self._busy: set[str] = set()
+        # By device that is being read: the sensors asked for that have not answered.
+        self._busy: dict[str, set[str]] = {}
         self._logged: set[str] = set()
-        for measurement in history:
-            if measurement.sensor in self._rainfall:
-                self._rainfall[measurement.sensor].add(measurement)
+        self._recall(history)
 
     @property
     def mode(self) -> Mode:
         return self._modes.current
 
+    @property
+    def link_wanted_until(self) -> float:
+        """A suspicious reading asks for the uplink to stay open until then."""
+        return self._rechecks.link_until
+
     def next_deadline(self) -> float:
-        return self._schedule.next_deadline(self.mode)
+        rules = self._rechecks.next_deadline(), self._rules.silence.next_deadline()
+        return min(self._schedule.next_deadline(self.mode), *rules)
 
     def drain(self) -> Outcome:
         self.journal.save("mode", self._modes.saved())
+        for name, rainfall in self._rainfall.items():
+            self.journal.save(f"wetness/{name}", rainfall.saved())
         return self.journal.drain()
 
     def tick(self, now: float) -> tuple[dict[str, Request], bool]:
         """The devices to read now, and whether a cycle has begun. Answer each with `finish`."""
+        if self._first_time("tick"):
+            self.alerts.retire(now, self._site.sensors)
+        self._rules.silence.tick(now)
         self._update_mode(now)
+        self._schedule.hurry(self._rechecks.take_due(now))
         due = self._schedule.take_due(now, self.mode)
         for name in sorted(due.cycle | due.watch):
             device = self._site.sensors[name].device
@@ -92,18 +111,19 @@ class Core:
             else:
                 self._owed.add(name)
         requests = {}
-        for device in sorted(self._waiting.keys() - self._busy):
+        for device in sorted(self._waiting.keys() - self._busy.keys()):
             sensors = {name: self._site.sensors[name] for name in sorted(self._waiting.pop(device))}
             requests[device] = Request(sensors, self._cursors[device])
-            self._busy.add(device)
+            self._busy[device] = set(sensors)
         return requests, bool(due.cycle)
 
     def finish(self, device: str, error: str | None, now: float) -> None:
-        self._busy.discard(device)
+        self._rules.silence.finished(device, sorted(self._busy.pop(device, ())), error, now)
+        self._update_mode(now)
 
     def still_reading(self, devices: Iterable[str]) -> None:
         """Reads that an earlier core began, which will end with `finish` here."""
-        self._busy.update(devices)
+        self._busy.update({device: set() for device in devices})
 
     def read_now(self, sensors: Iterable[str]) -> None:
         """Read and store these at the next tick, even while saving power."""
@@ -124,12 +144,16 @@ class Core:
 
     def forget_movement(self, sensor: str, now: float) -> None:
         """The sensor has a new zero, so its next reading must not be taken for a jump."""
-        self._rules.forget(sensor)
+        if sensor in self._rules.movement:
+            self._rules.movement[sensor].follower.expect_new_zero()
 
     def clock_stepped(self, step_s: float) -> None:
         """The clock was set: keep every window and hold time as long as it really is."""
         self._modes.shift(step_s)
         self.alerts.shift(step_s)
+        self._rules.shift(step_s)
+        for rainfall in self._rainfall.values():
+            rainfall.shift(step_s)
 
     def take(self, device: str, sample: Sample, now: float) -> None:
         for station in self._stations.get(device, ()):
@@ -138,8 +162,7 @@ class Core:
                     self._observe(station, sample, now)
                 except Exception:
                     # One sensor's fault must not blind the gateway to the others.
-                    if self._first_time(f"fault/{station.name}"):
-                        log.exception("A reading of %s could not be used.", station.name)
+                    self._rules.report_fault(station.name, "The reduction", now)
             elif sample.sensor is None and not self._reports_unasked(device):
                 self._note_absent_field(station, sample)
         if sample.cursor is not None:
@@ -147,8 +170,18 @@ class Core:
             self.journal.save(f"cursor/{device}", dict(sample.cursor))
         self._update_mode(now)
 
+    def _recall(self, history: Iterable[Measurement]) -> None:
+        for seen in history:
+            if seen.sensor in self._rainfall and "rain" in seen.channels:
+                self._rainfall[seen.sensor].recall(seen)
+            elif seen.sensor in self._rules.movement:
+                self._rules.movement[seen.sensor].follower.take(seen)
+        for rules in self._rules.movement.values():
+            rules.follower.end_recall()
+
     def _observe(self, station: Station, sample: Sample, now: float) -> None:
         name = station.name
+        self._busy.get(station.settings.device, set()).discard(name)
         seen = station.measure(sample, now if sample.time is None else sample.time, self.journal)
         if name in self._rainfall:
             seen = self._rainfall[name].with_totals(seen)
@@ -158,7 +191,7 @@ class Core:
         if sample.time is not None or name in self._owed or _must_be_kept(seen):
             self._store(name)
         decided = len(self.journal.pending.records)
-        self._rules.observe(seen)
+        self._rules.observe(seen, now)
         self._update_mode(now)
         if len(self.journal.pending.records) > decided:
             self._store(name)

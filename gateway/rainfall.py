@@ -1,35 +1,89 @@
-"""Rolling totals and intensity-duration exceedance, added to each rain reading."""
+"""What one gauge's rain adds up to: rolling totals, exceedance and the wetness of the ground."""
 
+import time
 from dataclasses import replace
+from typing import NamedTuple
 
-from config.site import Site
-from gateway.records import Channel, Measurement
-from reduction.rain import RainWindow, exceedance
+from config.rain_alerts import RainAlerts
+from gateway.records import Channel, Json, Measurement
+from reduction.rain import HOUR_S, RainWindow, exceedance
+from reduction.wetness import cumulative_ratio, next_water_index_mm
 
-_HOUR_S = 3600.0
-_TOTALS_H = (1, 24, 72)
-_DURATIONS_S = tuple(hours * _HOUR_S for hours in (1, 2, 3, 6, 12, 24, 48, 72))
+RECALL_S = 18 * 24 * HOUR_S
+_DURATIONS_S = tuple(hours * HOUR_S for hours in (1, 2, 3, 6, 12, 24, 48, 72))
+
+
+class RainState(NamedTuple):
+    hour_mm: float = 0.0
+    day_mm: float = 0.0
+    # The last 72 h, and how much the cumulative line allows in them.
+    recent_mm: float = 0.0
+    recent_limit_mm: float = 0.0
+    cumulative_ratio: float = 0.0
+    # Against the intensity-duration curve, at the duration where it is worst.
+    ratio: float = 0.0
+    duration_s: float = HOUR_S
+    over_duration_mm: float = 0.0
+    index_mm: float = 0.0
 
 
 class Rainfall:
-    def __init__(self, site: Site) -> None:
-        self._settings = site.alerts.rain
+    def __init__(self, settings: RainAlerts, saved: Json = None) -> None:
+        self._settings = settings
         self._window = RainWindow()
         self._previous: float | None = None
+        # With no history the soil is taken to be at field capacity, which errs towards warning.
+        self._index_mm: float = saved or 0.0
+        self.state = RainState()
 
-    def add(self, seen: Measurement) -> None:
+    def recall(self, seen: Measurement) -> None:
         rain_mm = seen.channels["rain"].value
         if isinstance(rain_mm, float | int):
             self._window.add(seen.time, rain_mm, since=self._previous)
             self._previous = seen.time
 
     def with_totals(self, seen: Measurement) -> Measurement:
-        self.add(seen)
-        channels = dict(seen.channels)
-        for hours in _TOTALS_H:
-            total_mm = self._window.total(hours * _HOUR_S, seen.time)
-            channels[f"rain_{hours}h"] = Channel(round(total_mm, 2), "mm")
-        curve = self._settings.curve_a, self._settings.curve_b
-        ratio, _ = exceedance(self._window, seen.time, *curve, _DURATIONS_S)
-        channels["exceedance"] = Channel(round(ratio, 2), "")
-        return replace(seen, channels=channels)
+        before = self._previous
+        self.recall(seen)
+        if before is not None and self._previous is not None and self._previous > before:
+            self._soak(
+                self._window.total(seen.time - before, seen.time), seen.time - before, seen.time
+            )
+        self.state = state = self._add_up(seen.time)
+        totals = {"rain_1h": state.hour_mm, "rain_24h": state.day_mm, "rain_72h": state.recent_mm}
+        channels = {name: Channel(round(mm, 2), "mm") for name, mm in totals.items()}
+        channels["exceedance"] = Channel(round(state.ratio, 2), "")
+        return replace(seen, channels={**seen.channels, **channels})
+
+    def saved(self) -> Json:
+        return round(self._index_mm, 1)
+
+    def shift(self, step_s: float) -> None:
+        self._window.shift(step_s)
+        self._previous = None if self._previous is None else self._previous + step_s
+
+    def _soak(self, rain_mm: float, seconds: float, now: float) -> None:
+        if index := self._settings.water_index:
+            evaporation = index.evaporation_mm_day[time.gmtime(now).tm_mon - 1]
+            self._index_mm = next_water_index_mm(
+                self._index_mm, rain_mm, seconds, evaporation, index.drainage_per_h, index.floor_mm
+            )
+
+    def _add_up(self, now: float) -> RainState:
+        window, line = self._window, self._settings.cumulative
+        recent_mm = window.total(72 * HOUR_S, now)
+        if not recent_mm:
+            return RainState(index_mm=self._index_mm)
+        earlier_mm = window.total(RECALL_S, now) - recent_mm
+        ratio, duration_s = exceedance(window, now, *self._settings.curve, _DURATIONS_S)
+        return RainState(
+            window.total(HOUR_S, now),
+            window.total(24 * HOUR_S, now),
+            recent_mm,
+            max(line.limit_mm - line.share * earlier_mm, 0.0) if line else 0.0,
+            cumulative_ratio(recent_mm, earlier_mm, *line) if line else 0.0,
+            ratio,
+            duration_s,
+            window.total(duration_s, now),
+            self._index_mm,
+        )

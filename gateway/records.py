@@ -1,6 +1,6 @@
 """What the gateway stores and publishes. Times are Unix seconds."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, NamedTuple
@@ -40,12 +40,12 @@ class Measurement:
     # JSON of the settings and baseline in force. The store keeps each distinct text once.
     calibration: str = ""
 
-    def good(self, channel: str) -> float | None:
-        """The channel's number, if it has one and no flag doubts it."""
+    def good(self, channel: str, despite: Collection[str] = ()) -> float | None:
+        """The channel's number, if it has one and no flag but these doubts it."""
         found = self.channels.get(channel)
         if found is None or isinstance(found.value, tuple):
             return None
-        if found.quality and not _FLAGS_ON_TIME.issuperset(found.quality):
+        if found.quality and not _FLAGS_ON_TIME.union(despite).issuperset(found.quality):
             return None
         return found.value
 

@@ -36,6 +36,9 @@ class RainWindow:
     def total(self, duration_s: float, now: float) -> float:
         return self._until(now) - self._until(now - duration_s)
 
+    def shift(self, step_s: float) -> None:
+        self._times = array("d", (time + step_s for time in self._times))
+
     def _knot(self, time: float) -> int:
         """The index of the curve's point at that time, which is added if need be."""
         after = bisect_right(self._times, time)

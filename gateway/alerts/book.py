@@ -1,6 +1,6 @@
 """The alerts that stand. One event is one alert, however many readings and sensors show it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 
 from config.errors import InputError
@@ -59,10 +59,6 @@ class AlertBook:
         found = event.findings.get(sensor or "") if event else None
         return found["level"] if found else None
 
-    def showing(self, *rules: str) -> set[str]:
-        """The sensors that meet any of these rules now."""
-        return {s for event in self._events if event.alert.rule in rules for s in event.findings}
-
     def hold(
         self,
         time: float,
@@ -77,7 +73,7 @@ class AlertBook:
         if sensor in self.muted:
             return
         key, finding = sensor or "", {"level": level, "message": message, "details": details}
-        event = self._event_of(rule, key, cause) or self._event_near(rule, key)
+        event = self._event_of(rule, key, cause) or self._event_near(rule, key, cause)
         is_new = event is None
         if event is None:
             identity = self._new_id(time, rule, cause, key)
@@ -102,6 +98,26 @@ class AlertBook:
             event.ending = message
             self._review(event, time)
             self._save(event)
+
+    def notify(
+        self, time: float, rule: str, sensor: str | None, level: Level, message: str, cause: str
+    ) -> None:
+        """Something that happened once. Its alert stands until it is acknowledged."""
+        if any(
+            (e.alert.rule, e.alert.sensor, e.cause) == (rule, sensor, cause) for e in self._events
+        ):
+            return
+        self.hold(time, rule, sensor, level, message, cause)
+        if event := self._event_of(rule, sensor or "", cause):
+            event.findings.clear()
+            event.is_over, event.ending = True, message
+            self._save(event)
+
+    def retire(self, now: float, sensors: Collection[str]) -> None:
+        """End the part of sensors that are no longer in the site file."""
+        for event in list(self._events):
+            for gone in [name for name in event.findings if name and name not in sensors]:
+                self.release(now, event.alert.rule, gone, f"{gone} was removed.", event.cause)
 
     def tick(self, now: float) -> None:
         for event in [event for event in self._events if event.lower_since is not None]:
@@ -132,10 +148,10 @@ class AlertBook:
                 return event
         return None
 
-    def _event_near(self, rule: str, sensor: str) -> _Event | None:
+    def _event_near(self, rule: str, sensor: str, cause: str) -> _Event | None:
         near = self._places.neighbours(sensor) if rule in _SHARED else ()
         for event in self._events:
-            ongoing = event.alert.rule == rule and not event.is_over
+            ongoing = (event.alert.rule, event.cause) == (rule, cause) and not event.is_over
             if ongoing and any(other in near for other in event.sensors):
                 return event
         return None
@@ -172,7 +188,8 @@ class AlertBook:
     def _announce(self, event: _Event, sensor: str, time: float) -> None:
         finding, rule = event.findings[sensor], event.alert.rule
         level, others = finding["level"], [s for s in event.findings if s != sensor]
-        details = self._places.details(sensor) | finding["details"]
+        given = {key: value for key, value in finding["details"].items() if value is not None}
+        details = self._places.details(sensor) | given
         if others:
             details["also"] = others
         details["action"] = self._settings.actions.text(rule, level)
@@ -187,7 +204,7 @@ class AlertBook:
             details=details,
         )
         for old in [e for e in self._events if e.is_over and e.alert.rule == rule]:
-            if level == "alarm" and sensor in old.sensors:
+            if level == "alarm" and rule in _LATCHED and sensor in old.sensors:
                 self._clear(old, time, f"Alarm {event.alert.id} takes its place.")
 
     def _publish(self, event: _Event, **changes: Json) -> None:

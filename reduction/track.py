@@ -1,0 +1,136 @@
+"""A sensor's path at every time scale, and the rates in it that stand clear of its noise.
+
+Scale k holds means of 2^k readings and measures its own noise, so slow creep is found by averaging
+and wander is not mistaken for it. A reading costs the same however long the history is.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from reduction.inverse_velocity import failure_times
+from reduction.noise import Point, Scatter
+from reduction.spikes import along
+
+_KEPT = 16
+_WINDOW = 5
+_FEWEST_SCALES = 3
+_MOST_SCALES = 24
+# Each step of a rate makes this share of the way, so neither a jump nor a flicker is one.
+_LEAST_STEP_SHARE = 0.08
+_CREEP_SIGMAS, _CLEAR_SIGMAS = 6.0, 8.0
+_STEP_SIGMAS = 4.0
+# Ground held within this time is old ground: heat takes a sensor back there every day.
+_OLD_GROUND_S = 3 * 86400.0
+_SCALES_IN_A_FORECAST = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    # Per second.
+    velocity: complex
+    distance: float
+    seconds: float
+    noise: float
+    # Otherwise it is creep that is likely, but too small to tell ops.
+    is_clear: bool
+
+
+@dataclass(slots=True)
+class Scale:
+    points: list[Point] = field(default_factory=list)
+    scatter: Scatter = field(default_factory=Scatter)
+    is_half_way: bool = False
+    rate: Rate | None = None
+    failure_times: list[float] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Track:
+    scales: list[Scale] = field(default_factory=list)
+
+    def add(self, point: Point, least: float, quantum: float, span_s: float, learn: bool) -> None:
+        """`least` is the smallest movement that matters, and `span_s` the history to keep."""
+        for index in range(_MOST_SCALES):
+            if index == len(self.scales):
+                self.scales.append(Scale())
+            scale = self.scales[index]
+            points = scale.points
+            points.append(point)
+            del points[:-_KEPT]
+            if learn and len(points) > 2:
+                scale.scatter.add(points[-3], points[-2], point, least / 6)
+            sigma = max(self.noise(index), quantum / 2)
+            scale.rate = self._rate(points, sigma, least)
+            scale.failure_times = _forecast(points, scale.rate, sigma) if scale.rate else []
+            scale.is_half_way = not scale.is_half_way
+            if scale.is_half_way:
+                return
+            if index + 1 >= _FEWEST_SCALES and point[0] - points[0][0] > span_s:
+                del self.scales[index + 1 :]
+                return
+            point = (point[0] + points[-2][0]) / 2, (point[1] + points[-2][1]) / 2
+
+    def noise(self, index: int) -> float:
+        """Averaging does no better than on white noise, and a new scale is given no credit."""
+        sigma = 0.0
+        for scale in self.scales[: index + 1]:
+            sigma = max(scale.scatter.sigma, sigma * (0.71 if scale.scatter.count > 4 else 1.0))
+        return sigma
+
+    def position_at(self, time: float) -> Point:
+        """The finest point at or just before that time, or the oldest that there is."""
+        for scale in self.scales:
+            if scale.points[0][0] <= time:
+                return next(point for point in reversed(scale.points) if point[0] <= time)
+        return min((scale.points[0] for scale in self.scales), key=lambda point: point[0])
+
+    def current(self) -> list[Scale]:
+        """The scales that show a rate, finest first, unless finer ones show that it has slowed."""
+        found = [(index, scale) for index, scale in enumerate(self.scales) if scale.rate]
+        return [scale for index, scale in found if not self._has_slowed(index)]
+
+    def failure_times(self, moving: list[Scale]) -> list[float]:
+        forecasting = [scale for scale in moving if scale.failure_times]
+        return [at for scale in forecasting[:_SCALES_IN_A_FORECAST] for at in scale.failure_times]
+
+    def shift(self, step_s: float) -> None:
+        for scale in self.scales:
+            scale.points = [(time + step_s, position) for time, position in scale.points]
+            scale.failure_times = [time + step_s for time in scale.failure_times]
+
+    def _rate(self, points: list[Point], sigma: float, least: float) -> Rate | None:
+        if len(points) < _WINDOW:
+            return None
+        (began, origin), (time, position) = points[-_WINDOW], points[-1]
+        change = position - origin
+        creep = max(least / 2, _CREEP_SIGMAS * sigma)
+        if abs(change) < creep:
+            return None
+        steps = (after[1] - before[1] for before, after in pairwise(points[-_WINDOW:]))
+        if any(along(step, change) < _LEAST_STEP_SHARE * abs(change) for step in steps):
+            return None
+        since = min(points[0][0], time - _OLD_GROUND_S)
+        held = (old for scale in self.scales for at, old in scale.points if since <= at <= began)
+        new_ground = min(along(position - old, change) for old in held)
+        if new_ground < 0.6 * creep:
+            return None
+        clear = max(least, _CLEAR_SIGMAS * sigma)
+        is_clear = abs(change) >= clear and new_ground >= 0.6 * clear
+        return Rate(change / (time - began), abs(change), time - began, sigma, is_clear)
+
+    def _has_slowed(self, index: int) -> bool:
+        rate = self.scales[index].rate
+        for finer, scale in enumerate(self.scales[:index]):
+            if rate is None or len(scale.points) < 3:
+                continue
+            (began, origin), (time, position) = scale.points[-3], scale.points[-1]
+            expected = abs(rate.velocity) * (time - began)
+            doubt = _STEP_SIGMAS * max(self.noise(finer), rate.noise)
+            if along(position - origin, rate.velocity) + doubt < expected / 2:
+                return True
+        return False
+
+
+def _forecast(points: list[Point], rate: Rate, sigma: float) -> list[float]:
+    path = [(time, along(position, rate.velocity)) for time, position in points]
+    return failure_times(path, _STEP_SIGMAS * sigma)
