@@ -3,32 +3,31 @@
 Other threads only post to the inbox, so the core and the database have one thread to themselves.
 """
 
-import importlib
 import logging
 import math
-import pkgutil
 import queue
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from config.devices import Device
 from config.errors import InputError, SlopewatchError
 from config.load import load_site
 from config.site import Site
-from drivers.contract import Request, Sample
-from gateway import parts, service
-from gateway.bus import Bus
+from drivers.contract import Request
+from gateway import service
+from gateway.bus import build_driver
+from gateway.bus_set import BusSet
 from gateway.clock import Clock
 from gateway.core import Core, recall_since
-from gateway.host import Part
-from gateway.journal import Outcome
+from gateway.guard import Guard
 from gateway.ownership import own_state_dir
-from gateway.records import Alert, Json, Measurement, ModeChange
+from gateway.part_set import PartSet
+from gateway.recorder import Recorder
+from gateway.records import Json
 from gateway.store import Store
+from gateway.timekeeper import Timekeeper
 from gateway.uplink import Uplink
 
 log = logging.getLogger(__name__)
@@ -36,7 +35,8 @@ log = logging.getLogger(__name__)
 # A cycle is one commit, but a slow or dead bus may hold the others' readings only this long.
 _CYCLE_LINGER_S = 15.0
 _MOST_RECORDS_PENDING = 500
-_STOP_GRACE_S = 3.0
+_RETRY_TICK_S = 1.0
+_ESSENTIAL_STATE = ("baseline/", "cursor/")
 
 
 class Daemon:
@@ -49,31 +49,43 @@ class Daemon:
         self.site = site
         self.site_file = site_file
         self.clock = clock
-        self.buses: dict[str, Bus] = {}
-        self.uplink: Uplink | None = None
-        self.errors: dict[str, str] = {}
-        self._pace = pace
+        self.guard = Guard()
+        self.parts = PartSet(self.guard)
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._parts: list[Part] = []
-        self._reading: set[str] = set()
+        self._buses = BusSet(self, self.guard, pace)
+        self.buses, self.errors = self._buses.by_device, self._buses.errors
+        self._recorder = Recorder(self)
+        self.keeper = self._recorder.keeper
         self._commit_by = math.inf
-        self._unsaved = Outcome()
         self._stopping = False
+
+    @property
+    def store(self) -> Store:
+        return self.keeper.store
+
+    @property
+    def uplink(self) -> Uplink | None:
+        return self._recorder.uplink
+
+    @property
+    def timekeeper(self) -> Timekeeper | None:
+        return self._recorder.timekeeper
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(own_state_dir(self.site.site.state_dir))
-            self.store = stack.enter_context(Store(self.site.database))
+            stack.callback(self._recorder.close)
+            self._recorder.open()
             self.core = self._new_core(self.site)
+            if self.site.uplink is None:
+                log.warning("The site file has no [uplink], so no alert will reach ops.")
+            self._recorder.start_uplink()
+            self.parts.build(self)
+            stack.callback(self.parts.close)
+            stack.callback(self.commit)
             stack.callback(self._take_waiting)
-            self._start_uplink()
-            stack.callback(self._stop_uplink)
-            for module in pkgutil.iter_modules(parts.__path__, f"{parts.__name__}."):
-                self._parts.append(importlib.import_module(module.name).build(self))
-                stack.callback(self._parts[-1].close)
-            stack.callback(self._last_commit)
-            stack.callback(self._keep_buses, {})
-            self._start_buses()
+            stack.callback(self._buses.stop)
+            self._buses.start(self.site)
             self._running = stack.pop_all()
         return self
 
@@ -83,15 +95,16 @@ class Daemon:
     def run(self) -> None:
         """Work in real time until `stop`."""
         service.notify("READY=1")
-        watchdog_s = service.watchdog_interval_s()
+        watchdog = service.Watchdog()
         while not self._stopping:
-            self._start_due()
-            self._commit_if_ready()
-            if self._is_healthy():
-                service.notify("WATCHDOG=1")
-            until_due_s = self.next_deadline() - self.clock.now()
+            is_sampling = self.guard.run("the schedule", self._start_due)
+            self.guard.run("storing", self._commit_if_ready)
+            uplink_alive = self.uplink is None or self.uplink.is_alive()
+            if is_sampling and uplink_alive and self._buses.is_healthy():
+                watchdog.feed()
+            until_due_s = self.next_deadline() - self.clock.now() if is_sampling else _RETRY_TICK_S
             until_commit_s = self._commit_by - time.monotonic()
-            longest_s = min(watchdog_s, self.site.sampling.watch)
+            longest_s = min(watchdog.interval_s, self.site.sampling.watch)
             self._take_one(min(until_due_s, until_commit_s, longest_s))
         service.notify("STOPPING=1")
 
@@ -107,34 +120,33 @@ class Daemon:
         """For fast time: do all that is due at the clock's time, and wait for it."""
         for bus in set(self.buses.values()):
             if bus.listener:
-                self._submit(bus.listener, Request())
+                self._buses.submit(bus.listener, Request())
         while True:
-            while self._reading:
+            while self._buses.reading:
                 self._take_one(_CYCLE_LINGER_S)
-                if self.core.journal.urgent or self._is_full():
+                if self._cannot_wait():
                     self.commit()
             self._start_due()
-            if not self._reading:
+            if not self._buses.reading:
                 break
         self._take_waiting()
         self._commit_if_ready()
 
     def next_deadline(self) -> float:
-        deadlines = [self.core.next_deadline(), *(part.next_deadline() for part in self._parts)]
-        return max(min(deadlines), self.clock.now())
+        return max(min(self.core.next_deadline(), self.parts.next_deadline()), self.clock.now())
 
     def flush(self, timeout_s: float) -> bool:
         """Commit, and wait until the broker has acknowledged everything."""
         self.commit()
         delivered = self.uplink is None or self.uplink.flush(timeout_s)
         self._take_waiting()
-        return delivered
+        return delivered and self.keeper.problem is None
 
     def status(self) -> dict[str, Json]:
-        fields: dict[str, Json] = {"mode": self.core.mode}
-        for part in self._parts:
-            fields.update(part.status())
-        return fields
+        return {"mode": self.core.mode, **self.parts.status()}
+
+    def uplink_paused(self) -> AbstractContextManager[None]:
+        return self._recorder.uplink_paused()
 
     def reload(self) -> None:
         if self.site_file is None:
@@ -142,158 +154,71 @@ class Daemon:
         old, new = self.site, load_site(self.site_file)
         if new.site.state_dir != old.site.state_dir:
             raise InputError("A new site.state_dir needs a restart; move the folder meanwhile.")
-        self._keep_buses(_devices_by_port(new))
-        self._last_commit()
-        self.core, self.site = self._new_core(new), new
-        self.core.still_reading(self._reading)
-        self.errors = {name: why for name, why in self.errors.items() if name in self.buses}
-        self._start_buses()
+        # Whatever is going to fail must fail while the old settings still run.
+        Core(new)
+        for device in new.devices.values():
+            build_driver(device)
+        self._buses.stop(sparing=new)
+        self._renew_core(new)
+        self._buses.start(new)
         if (new.uplink, new.site.id) != (old.uplink, old.site.id):
-            self._stop_uplink()
-            self._start_uplink()
-        for part in self._parts:
-            self._perform(part.reloaded)
+            self._recorder.stop_uplink()
+            self._recorder.start_uplink()
+        self.parts.reloaded()
         log.info("The site file was read again.")
 
     def commit(self) -> None:
-        self._commit_by = time.monotonic() + _CYCLE_LINGER_S if self._reading else math.inf
-        outcome = self.core.drain()
-        _log(outcome)
-        self._unsaved.records += outcome.records
-        self._unsaved.state |= outcome.state
-        try:
-            self.store.commit(self._unsaved.records, self._unsaved.state)
-            self._unsaved = Outcome()
-        except SlopewatchError as error:
-            log.error("%s", error)
-        for part in self._parts:
-            self._perform(partial(part.decided, outcome.records))
+        self._commit_by = time.monotonic() + _CYCLE_LINGER_S if self._buses.reading else math.inf
+        self.parts.decided(self._recorder.record(self.core.drain()))
         if self.uplink:
             self.uplink.set_status(self.status())
-            self.uplink.wake()
 
-    def sampled(self, bus: Bus, device: str, sample: Sample, now: float) -> None:
-        def take() -> None:
-            bus.sample_taken()
-            self.core.take(device, sample, now)
-
-        self.post(take)
-
-    def finished(self, device: str, error: str | None) -> None:
-        self.post(lambda: self._finish(device, error))
+    def _renew_core(self, site: Site) -> None:
+        self.commit()
+        # A part may have answered that commit with more.
+        self._recorder.record(self.core.drain())
+        self.core, self.site = self._new_core(site), site
+        self.core.still_reading(self._buses.reading)
 
     def _new_core(self, site: Site) -> Core:
-        merged = self.store.state() | self._unsaved.state
-        state = {key: value for key, value in merged.items() if value is not None}
-        return Core(site, state, self._history(recall_since(site, state, self.clock.now())))
+        """State that the rules choke on must not keep the gateway from starting."""
+        self._recorder.is_renewed = False
+        state, built = self.keeper.state(), []
 
-    def _history(self, since: Mapping[str, float]) -> Iterator[Measurement]:
-        for name, start in since.items():
-            for _, record in self.store.records(since=start, sensors=[name]):
-                if isinstance(record, Measurement):
-                    yield record
+        def recall() -> None:
+            history = self._recorder.history(recall_since(site, state, self.clock.now()))
+            built.append(Core(site, state, history))
 
-    def _start_uplink(self) -> None:
-        if self.site.uplink is None:
-            log.warning("The site file has no [uplink], so no alert will reach ops.")
-            return
-        self.uplink = Uplink(
-            self.site, lambda receipt: self.post(lambda: self.store.confirm(receipt))
-        )
-        self.uplink.set_status(self.status())
-        self.uplink.start()
-
-    def _stop_uplink(self) -> None:
-        if self.uplink:
-            self.uplink.stop()
-            self.uplink = None
-
-    def _start_buses(self) -> None:
-        for devices in _devices_by_port(self.site).values():
-            if devices.keys().isdisjoint(self.buses):
-                bus = Bus(devices, self, self.clock, self._pace)
-                self.buses.update(dict.fromkeys(devices, bus))
-                bus.start()
-
-    def _keep_buses(self, wanted: Mapping[str, object]) -> None:
-        """Stop every bus but those whose devices are as in `wanted`, by port."""
-        ending = {bus for bus in self.buses.values() if bus.devices not in wanted.values()}
-        for bus in ending:
-            bus.ask_to_stop()
-        for bus in ending:
-            bus.join(_STOP_GRACE_S)
-        self.buses = {name: bus for name, bus in self.buses.items() if bus not in ending}
-        self._reading &= self.buses.keys()
-
-    def _is_healthy(self) -> bool:
-        uplink_alive = self.uplink is None or self.uplink.is_alive()
-        return uplink_alive and all(bus.is_healthy() for bus in self.buses.values())
+        if self.guard.run("recalling the stored state", recall):
+            return built[0]
+        return Core(site, {k: v for k, v in state.items() if k.startswith(_ESSENTIAL_STATE)})
 
     def _take_one(self, within_s: float) -> None:
         with suppress(queue.Empty):
-            self._perform(self._inbox.get(timeout=max(within_s, 0.0)))
+            self.guard.run("a task", self._inbox.get(timeout=max(within_s, 0.0)))
 
     def _take_waiting(self) -> None:
         while not self._inbox.empty():
             self._take_one(0)
 
-    def _perform(self, task: Callable[[], None]) -> None:
-        try:
-            task()
-        except SlopewatchError as error:
-            log.error("%s", error)
-        except Exception:
-            log.exception("A task failed; the gateway goes on.")
-
     def _start_due(self) -> None:
-        for part in self._parts:
-            self._perform(partial(part.tick, self.clock.now()))
+        self.guard.run("following the clock", self._recorder.follow_clock)
+        if self._recorder.is_renewed:
+            self._renew_core(self.site)
+            self.parts.reloaded()
+        self.parts.tick(self.clock.now())
         requests, cycle_began = self.core.tick(self.clock.now())
         if cycle_began:
             self._commit_by = min(self._commit_by, time.monotonic() + _CYCLE_LINGER_S)
         for device, request in requests.items():
-            self._submit(device, request)
+            self._buses.submit(device, request)
 
-    def _submit(self, device: str, request: Request) -> None:
-        self._reading.add(device)
-        self.buses[device].submit(device, request)
-
-    def _finish(self, device: str, error: str | None) -> None:
-        self._reading.discard(device)
-        self.core.finish(device, error, self.clock.now())
-        if error is None:
-            if self.errors.pop(device, None):
-                log.info("Device %s answers again.", device)
-            return
-        if device not in self.errors:
-            log.warning("Device %s cannot be read. %s", device, error)
-        self.errors[device] = error
-
-    def _is_full(self) -> bool:
-        return len(self.core.journal.pending.records) >= _MOST_RECORDS_PENDING
+    def _cannot_wait(self) -> bool:
+        journal = self.core.journal
+        return journal.urgent or len(journal.pending.records) >= _MOST_RECORDS_PENDING
 
     def _commit_if_ready(self) -> None:
         in_cycle = self._commit_by < math.inf
-        cycle_over = in_cycle and (not self._reading or time.monotonic() >= self._commit_by)
-        if cycle_over or self.core.journal.urgent or self._is_full():
+        cycle_over = in_cycle and (not self._buses.reading or time.monotonic() >= self._commit_by)
+        if cycle_over or self._cannot_wait():
             self.commit()
-
-    def _last_commit(self) -> None:
-        self._take_waiting()
-        self.commit()
-
-
-def _devices_by_port(site: Site) -> dict[str, dict[str, Device]]:
-    ports: dict[str, dict[str, Device]] = {}
-    for name, device in site.devices.items():
-        ports.setdefault(device.port, {})[name] = device
-    return ports
-
-
-def _log(outcome: Outcome) -> None:
-    for record in outcome.records:
-        match record:
-            case Alert():
-                log.warning("%s %s: %s", record.level, record.state, record.message)
-            case ModeChange():
-                log.info("Mode %s: %s", record.mode, record.reason)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
@@ -9,24 +10,41 @@ from config.site import Site
 from gateway.bus import Bus
 from gateway.clock import Clock
 from gateway.core import Core
+from gateway.guard import Guard
 from gateway.records import Json, Record
 from gateway.store import Store
+from gateway.store.keeper import Keeper
+from gateway.timekeeper import Timekeeper
 from gateway.uplink import Uplink
 
 
 class Host(Protocol):
-    """A reload replaces `site`, `core` and `uplink`, so keep no reference to them."""
+    """A reload or repair replaces `site`, `core`, `store` and `uplink`; hold on to none of them."""
 
     site: Site
     site_file: Path | None
     clock: Clock
     core: Core
-    store: Store
-    uplink: Uplink | None
+    guard: Guard
+    keeper: Keeper
     # By device name.
     buses: dict[str, Bus]
     # Why each device that cannot be read is failing.
     errors: dict[str, str]
+
+    @property
+    def store(self) -> Store:
+        """For reading. It may be empty while `keeper.problem` stands."""
+
+    @property
+    def uplink(self) -> Uplink | None: ...
+
+    @property
+    def timekeeper(self) -> Timekeeper | None:
+        """None in fast time."""
+
+    def uplink_paused(self) -> AbstractContextManager[None]:
+        """For changes to rows that the uplink may know of. The parts are reloaded afterwards."""
 
     def post(self, task: Callable[[], None]) -> None:
         """Run this on the daemon's thread."""
@@ -61,6 +79,6 @@ class Part:
         return {}
 
     def reloaded(self) -> None:
-        """The host has new settings, a new core and perhaps a new uplink."""
+        """The host has a new core, and perhaps new settings, a new store or a new uplink."""
 
     def close(self) -> None: ...

@@ -1,6 +1,7 @@
 """One writer for each state folder."""
 
 import fcntl
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,9 +11,10 @@ from config.errors import SlopewatchError
 
 @contextmanager
 def own_state_dir(folder: Path) -> Iterator[None]:
-    """The lock goes with the process, so a crash leaves nothing to clear up."""
+    """The lock is on the folder itself, so it needs no writing and goes with the process."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
+    lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -20,3 +22,5 @@ def own_state_dir(folder: Path) -> Iterator[None]:
                 f"Another slopewatch is using {folder}; stop it, or set another site.state_dir."
             ) from None
         yield
+    finally:
+        os.close(lock)

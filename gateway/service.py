@@ -3,6 +3,7 @@
 import math
 import os
 import socket
+import time
 from contextlib import suppress
 
 
@@ -16,7 +17,15 @@ def notify(message: str) -> None:
         connection.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
-def watchdog_interval_s() -> float:
-    """How often to report in: a third of systemd's limit, or never."""
-    microseconds = os.environ.get("WATCHDOG_USEC", "")
-    return int(microseconds) / 3e6 if microseconds.isdecimal() else math.inf
+class Watchdog:
+    def __init__(self) -> None:
+        microseconds = os.environ.get("WATCHDOG_USEC", "")
+        # The longest that the daemon may sleep: a third of systemd's limit.
+        self.interval_s = int(microseconds) / 3e6 if microseconds.isdecimal() else math.inf
+        self._fed_at: float | None = None
+
+    def feed(self) -> None:
+        """Each message wakes systemd, so most calls send none."""
+        if self._fed_at is None or time.monotonic() - self._fed_at >= self.interval_s / 2:
+            self._fed_at = time.monotonic()
+            notify("WATCHDOG=1")

@@ -1,154 +1,105 @@
-"""Writing and reading the database. Use a `Store` from one thread at a time."""
+"""Writing the database. Use a `Store` from one thread at a time."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
 
 from gateway.records import Alert, Json, Measurement, Record
 from gateway.store import rows
 from gateway.store.errors import explained
-from gateway.store.schema import open_database
+from gateway.store.reader import TEXTS_CACHED, Reader
 from gateway.store.spans import Receipt, Spans
 
-# A reader takes a page at a time: a cursor left open would keep the write-ahead log growing.
-_PAGE_ROWS = 256
-_TEXTS_CACHED = 1024
-_NO_LIMIT_MS = 1 << 62
-_SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
-    FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
 
-
-class Store:
+class Store(Reader):
     def __init__(self, path: Path, *, readonly: bool = False) -> None:
-        self._path = Path(path)
-        with explained(self._path):
-            self._db = open_database(self._path, readonly=readonly)
-        self._id_of = lru_cache(_TEXTS_CACHED)(self._intern)
-        self._layout = lru_cache(_TEXTS_CACHED)(self._load_layout)
-        self._calibration = lru_cache(_TEXTS_CACHED)(self._load_calibration)
+        super().__init__(path, readonly=readonly)
+        self._id_of = lru_cache(TEXTS_CACHED)(self._intern)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._db.close()
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Synced when the outermost one ends."""
+        try:
+            with explained(self.path), self._db.atomic():
+                yield self._db.conn
+        except BaseException:
+            # They may hold ids that were rolled back.
+            for cache in (self._id_of, self._layout, self._calibration):
+                cache.cache_clear()
+            raise
 
     def commit(self, records: Iterable[Record], state: Mapping[str, Json | None]) -> None:
         """One synced transaction. A state of None deletes its key."""
-        try:
-            with explained(self._path), self._db.atomic():
-                for record in records:
-                    self._insert(record)
-                for key, value in state.items():
-                    self._save(key, value)
-        except BaseException:
-            # It may hold ids that were rolled back.
-            self._id_of.cache_clear()
-            raise
+        with self.transaction():
+            for record in records:
+                self._index(self._insert(None, record), record)
+            for key, value in state.items():
+                self._save(key, value)
 
     def confirm(self, receipt: Receipt) -> None:
         """Note records as delivered. Their rows stay."""
-        with explained(self._path), self._db.atomic():
-            delivered = self.delivered()
-            before = set(delivered)
-            delivered.update(receipt.spans)
-            after = set(delivered)
-            write = self._db.conn.executemany
+        with self.transaction():
+            self.set_delivered(Spans([*self.delivered(), *receipt.spans]))
+
+    def set_delivered(self, delivered: Spans) -> None:
+        with self.transaction() as connection:
+            before, after = set(self.delivered()), set(delivered)
+            write = connection.executemany
             write("DELETE FROM delivered WHERE first = ? AND last = ?", before - after)
             write("INSERT INTO delivered VALUES (?, ?)", after - before)
 
-    def state(self) -> dict[str, Json]:
-        return {key: json.loads(text) for key, text in self._query("SELECT key, value FROM state")}
+    def skip_to(self, seq: int) -> None:
+        """Use no seq up to this one."""
+        with self.transaction() as connection:
+            if seq > (last_seq := self.last_seq()):
+                connection.execute("DELETE FROM sqlite_sequence WHERE name = 'records'")
+                connection.execute("INSERT INTO sqlite_sequence VALUES ('records', ?)", (seq,))
+                self.confirm(Receipt(((last_seq + 1, seq),)))
 
-    def records(
-        self,
-        *,
-        since: float | None = None,
-        until: float | None = None,
-        sensors: Iterable[str] | None = None,
-        types: Iterable[type[Record]] | None = None,
-    ) -> Iterator[tuple[int, Record]]:
-        """Records with `since <= time < until` and their seq, in order of time, then of seq."""
-        where = "time_ms >= ?1 AND (time_ms > ?1 OR seq > ?2) AND time_ms < ?3 AND seq <= ?4"
-        index = "INDEXED BY records_by_time"
-        if sensors is not None:
-            ids = dict(self._query("SELECT text, id FROM sensors"))
-            where += f" AND sensor IN ({_listed(ids[name] for name in sensors if name in ids)})"
-        if types is not None:
-            numbers = [rows.TYPES.index(wanted) for wanted in types]
-            where += f" AND type IN ({_listed(numbers)})"
-            if numbers and 0 not in numbers:
-                where, index = f"{where} AND type > 0", "INDEXED BY events"
-        where += f" ORDER BY time_ms, seq LIMIT {_PAGE_ROWS}"
-        place = (-_NO_LIMIT_MS if since is None else rows.to_ms(since), 0)
-        ends = (_NO_LIMIT_MS if until is None else rows.to_ms(until), self.last_seq())
-        while page := self._select(where, (*place, *ends), index):
-            yield from page
-            place = (rows.to_ms(page[-1][1].time), page[-1][0])
+    def restore(self, seq: int, record: Record) -> None:
+        """Put back a record under its own seq, in any order. End with `index_newest`."""
+        with explained(self.path):
+            self._insert(seq, record)
 
-    def latest(self) -> dict[str, Measurement]:
-        """The measurement stored last for each sensor, by sensor."""
-        found = self._select("seq IN (SELECT seq FROM latest) ORDER BY seq")
-        return {record.sensor: record for _, record in found if isinstance(record, Measurement)}
+    def index_newest(self) -> None:
+        with self.transaction() as connection:
+            connection.execute(
+                "REPLACE INTO latest SELECT sensor, max(seq) FROM records "
+                "WHERE type = 0 GROUP BY sensor"
+            )
+            for seq, alert in self.alerts(1, self.last_seq()):
+                self._index(seq, alert)
 
-    def latest_seqs(self) -> list[int]:
-        return [seq for (seq,) in self._query("SELECT seq FROM latest ORDER BY seq")]
+    def layout_id(self, text: str) -> int | None:
+        return self._id_of("layouts", text)
 
-    def standing(self) -> list[tuple[int, Alert]]:
-        """The last step of each alert that has not cleared."""
-        return self._alerts("seq IN (SELECT seq FROM standing) ORDER BY seq")
+    def checkpoint(self) -> None:
+        """Empty the write-ahead log, so that the next commit can use its space again."""
+        self._query("PRAGMA wal_checkpoint(PASSIVE)")
 
-    def alerts(self, first: int, last: int) -> list[tuple[int, Alert]]:
-        """Alert steps in a range of seq, found without reading the measurements between."""
-        where = "type > 0 AND type = ? AND seq BETWEEN ? AND ? ORDER BY seq"
-        return self._alerts(where, (rows.TYPES.index(Alert), first, last), "INDEXED BY events")
-
-    def packed(self, first: int, last: int) -> list[rows.Row]:
-        """A short range of seq with its numbers still as text, which makes sending cheap."""
-        found = self._query(
-            "SELECT seq, time_ms, layout, body FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
-            (first, last),
-        )
-        layout = self._layout
-        return [(seq, ms, key and layout(key), body) for seq, ms, key, body in found]
-
-    def record(self, seq: int) -> Record:
-        [(_, record)] = self._select("seq = ?", (seq,))
-        return record
-
-    def last_seq(self) -> int:
-        found = self._query("SELECT seq FROM sqlite_sequence WHERE name = 'records'")
-        return int(found[0][0]) if found else 0
-
-    def delivered(self) -> Spans:
-        return Spans(self._query("SELECT first, last FROM delivered"))
-
-    def backlog(self) -> int:
-        """How many records are not confirmed."""
-        delivered = self.delivered()
-        return sum(last - first + 1 for first, last in delivered.gaps(self.last_seq()))
-
-    def _insert(self, record: Record) -> None:
+    def _insert(self, seq: int | None, record: Record) -> int | None:
         write = self._db.conn.execute
         name = getattr(record, "sensor", None)
         sensor = None if name is None else self._id_of("sensors", name)
-        head = (rows.to_ms(record.time), rows.TYPES.index(type(record)), sensor)
-        insert = "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+        head = (seq, rows.to_ms(record.time), rows.TYPES.index(type(record)), sensor)
+        insert = "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+        if not isinstance(record, Measurement):
+            return write(insert, (*head, None, None, rows.pack_event(record), None)).lastrowid
+        layout, body, raw, waveform = rows.pack_measurement(record)
+        ids = self.layout_id(layout), self._id_of("calibrations", record.calibration)
+        seq = write(insert, (*head, *ids, body, raw)).lastrowid
+        if waveform is not None:
+            write("INSERT INTO waveforms VALUES (?, ?)", (seq, waveform))
+        return seq
+
+    def _index(self, seq: int | None, record: Record) -> None:
+        write = self._db.conn.execute
         if isinstance(record, Measurement):
-            layout, body, raw, waveform = rows.pack_measurement(record)
-            ids = self._id_of("layouts", layout), self._id_of("calibrations", record.calibration)
-            seq = write(insert, (*head, *ids, body, raw)).lastrowid
-            write("REPLACE INTO latest VALUES (?, ?)", (sensor, seq))
-            if waveform is not None:
-                write("INSERT INTO waveforms VALUES (?, ?)", (seq, waveform))
-            return
-        seq = write(insert, (*head, None, None, rows.pack_event(record), None)).lastrowid
-        if isinstance(record, Alert) and record.state == "cleared":
+            write("REPLACE INTO latest VALUES (?, ?)", (self._id_of("sensors", record.sensor), seq))
+        elif isinstance(record, Alert) and record.state == "cleared":
             write("DELETE FROM standing WHERE id = ?", (record.id,))
         elif isinstance(record, Alert):
             write("REPLACE INTO standing VALUES (?, ?)", (record.id, seq))
@@ -168,45 +119,3 @@ class Store:
         if found := self._query(f"SELECT id FROM {table} WHERE text = ?", (text,)):
             return int(found[0][0])
         return self._db.conn.execute(f"INSERT INTO {table} VALUES (NULL, ?)", (text,)).lastrowid
-
-    def _load_layout(self, layout: int) -> rows.Layout:
-        [(text,)] = self._query("SELECT text FROM layouts WHERE id = ?", (layout,))
-        return rows.Layout.parse(text)
-
-    def _load_calibration(self, calibration: int) -> str:
-        [(text,)] = self._query("SELECT text FROM calibrations WHERE id = ?", (calibration,))
-        return str(text)
-
-    def _alerts(
-        self, where: str, parameters: Sequence[int] = (), index: str = ""
-    ) -> list[tuple[int, Alert]]:
-        found = self._select(where, parameters, index)
-        return [(seq, record) for seq, record in found if isinstance(record, Alert)]
-
-    def _select(
-        self, where: str, parameters: Sequence[int] = (), index: str = ""
-    ) -> list[tuple[int, Record]]:
-        found = self._query(_SELECT.format(index=index, where=where), parameters)
-        with explained(self._path):
-            return [(row[0], self._unpack(row)) for row in found]
-
-    def _unpack(self, row: Sequence[Any]) -> Record:
-        _, time_ms, type_number, layout, calibration, body, raw, waveform = row
-        if layout is None:
-            return rows.unpack_event(time_ms / 1000, type_number, body)
-        return rows.unpack_measurement(
-            time_ms / 1000,
-            self._layout(layout),
-            body,
-            raw,
-            waveform,
-            self._calibration(calibration),
-        )
-
-    def _query(self, sql: str, parameters: Sequence[int | str] = ()) -> list[Any]:
-        with explained(self._path):
-            return self._db.conn.execute(sql, parameters).fetchall()
-
-
-def _listed(numbers: Iterable[int]) -> str:
-    return ", ".join(map(str, numbers))

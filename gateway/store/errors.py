@@ -1,28 +1,52 @@
 """SQLite's failures, with their cause and fix."""
 
-import json
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from config.errors import SlopewatchError
 
-_DAMAGED = "Move the file aside, with its -wal and -shm files; the gateway then starts a new one."
 _NO_ACCESS = "Check that this user may write to the file and its folder."
 _FIXES = {
     sqlite3.SQLITE_FULL: "Free some space on the disk.",
     sqlite3.SQLITE_READONLY: _NO_ACCESS,
     sqlite3.SQLITE_CANTOPEN: _NO_ACCESS,
     sqlite3.SQLITE_BUSY: "Stop the other program that is writing to it.",
-    sqlite3.SQLITE_CORRUPT: _DAMAGED,
-    sqlite3.SQLITE_NOTADB: _DAMAGED,
 }
+# Our statements break no constraint of a sound file.
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CONSTRAINT)
+_DAMAGE_WORDS = ("Could not decode", "unsupported file format", "no such table", "no such column")
+# What unpacking raises when a row is not as it was written.
+BAD_ROW = (zlib.error, ValueError, TypeError, LookupError, StopIteration, AttributeError)
 
 
 class StoreError(SlopewatchError):
     """The database cannot be read or written. A failed write has changed nothing."""
+
+
+class DamagedError(StoreError):
+    """Trying again will not help."""
+
+
+class NewerFormatError(StoreError):
+    """The file is sound, and must be left alone."""
+
+
+def damage_note(path: Path) -> Path:
+    """Whichever reader meets damage leaves this file, and the daemon acts on it."""
+    return path.with_name(f"{path.name}-damaged")
+
+
+def damaged(path: Path, symptom: object) -> DamagedError:
+    with suppress(OSError):
+        if path.is_file():
+            damage_note(path).touch()
+    return DamagedError(
+        f"The database {path} is damaged ({str(symptom)[:80]}). The gateway sets it aside and "
+        "saves what can be read; start the gateway if it is not running."
+    )
 
 
 @contextmanager
@@ -31,7 +55,18 @@ def explained(path: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        fix = _FIXES.get(code, "Check the disk, and that the file is a slopewatch database.")
+        if code in _DAMAGE_CODES or str(error).startswith(_DAMAGE_WORDS):
+            raise damaged(path, error) from error
+        fix = _FIXES.get(code, "Check that the disk is sound, writable and not full.")
         raise StoreError(f"Cannot use the database {path}: {error}. {fix}") from error
-    except (zlib.error, json.JSONDecodeError) as error:
-        raise StoreError(f"The database {path} holds a damaged row. {_DAMAGED}") from error
+    except UnicodeDecodeError as error:
+        # SQLite's own message quotes the damaged text.
+        raise damaged(path, "its schema cannot be read") from error
+
+
+@contextmanager
+def unpacking(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BAD_ROW as error:
+        raise damaged(path, "a row cannot be read") from error

@@ -69,11 +69,22 @@ def values_text(values: Iterable[Value]) -> str:
     return text[1:-1]
 
 
+def intact(body: str) -> str:
+    """A quick look for a row that a damaged sector has run through."""
+    if not (body.isascii() and body.isprintable()):
+        raise ValueError("a row holds characters that were never written")
+    return body
+
+
+def layout_text(measurement: Measurement) -> str:
+    described = [(name, unit, quality) for name, (_, unit, quality) in measurement.channels.items()]
+    return to_text([measurement.sensor, measurement.kind, described, list(measurement.raw)])
+
+
 def pack_measurement(measurement: Measurement) -> PackedMeasurement:
     channels = {name: rounded(channel) for name, channel in measurement.channels.items()}
     raw = dict(measurement.raw)
-    described = [(name, unit, quality) for name, (_, unit, quality) in channels.items()]
-    layout = to_text([measurement.sensor, measurement.kind, described, list(raw)])
+    layout = layout_text(replace(measurement, channels=channels))
     waveform = None
     if WAVEFORM in channels or WAVEFORM in raw:
         shown = channels.pop(WAVEFORM, None)
@@ -91,6 +102,9 @@ def unpack_measurement(
         name: Channel(shown if name == WAVEFORM else next(values), unit, quality)
         for name, unit, quality in layout.channels
     }
+    if waveform is None and WAVEFORM in channels:
+        flags = tuple(dict.fromkeys((*channels[WAVEFORM].quality, "pruned")))
+        channels[WAVEFORM] = channels[WAVEFORM]._replace(quality=flags)
     inputs = {name: given if name == WAVEFORM else next(raw_values) for name in layout.inputs}
     return Measurement(time, layout.sensor, layout.kind, channels, inputs, calibration)
 

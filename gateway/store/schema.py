@@ -5,11 +5,21 @@ from pathlib import Path
 
 from sqlite_utils import Database, Migrations
 
-from gateway.store.errors import StoreError
+from gateway.store.errors import NewerFormatError, StoreError
 
-_BUSY_LIMIT_S = 10.0
+_READER_PATIENCE_S = 10.0
+# Alarms wait while the writer does.
+_WRITER_PATIENCE_S = 2.0
 _CACHE_KIB = 512
 _WAL_KEPT_BYTES = 4 << 20
+_CANNOT_SHARE = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
+# Opens as a store that is empty and stays so, for a gateway whose disk has no readable one.
+NOWHERE = Path(":memory:")
 
 migrations = Migrations("slopewatch")
 
@@ -37,14 +47,34 @@ def first_format(db: Database) -> None:
 
 
 def open_database(path: Path, *, readonly: bool) -> Database:
+    if path == NOWHERE:
+        db = Database(sqlite3.connect(path, check_same_thread=False), execute_plugins=False)
+        migrations.apply(db)
+        db.execute("PRAGMA query_only = ON")
+        return db
     _check_place(path, readonly)
-    uri = f"{path.absolute().as_uri()}?mode={'ro' if readonly else 'rwc'}"
-    # A store may be opened on one thread and handed to another.
-    connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_LIMIT_S, check_same_thread=False)
     try:
+        return _connect(path, "mode=ro" if readonly else "mode=rwc", readonly)
+    except sqlite3.OperationalError as error:
+        if not readonly or error.sqlite_errorcode & 0xFF not in _CANNOT_SHARE:
+            raise
+    # Readers share a file with the writer. Where that cannot be made, nothing is writing.
+    has_log = Path(f"{path}-wal").exists()
+    return _connect(path, "mode=ro&vfs=unix-none" if has_log else "immutable=1", readonly)
+
+
+def _connect(path: Path, options: str, readonly: bool) -> Database:
+    uri = f"{path.absolute().as_uri()}?{options}"
+    patience_s = _READER_PATIENCE_S if readonly else _WRITER_PATIENCE_S
+    # A store may be opened on one thread and handed to another.
+    connection = sqlite3.connect(uri, uri=True, timeout=patience_s, check_same_thread=False)
+    try:
+        if "unix-none" in options:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         db = Database(connection, execute_plugins=False)
         _check_format(db, path, readonly)
         db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+        db.execute("PRAGMA cell_size_check = ON")
         if not readonly:
             # NORMAL would let a power cut take back rows that were already published.
             db.execute("PRAGMA synchronous = FULL")
@@ -76,7 +106,7 @@ def _check_format(db: Database, path: Path, readonly: bool) -> None:
         known = {migration.name for migration in migrations.pending(empty)}
     applied = {migration.name for migration in migrations.applied(db)}
     if applied - known:
-        raise StoreError(
+        raise NewerFormatError(
             f"The database {path} was written by a newer slopewatch. Upgrade slopewatch to use it."
         )
     if readonly and applied != known:

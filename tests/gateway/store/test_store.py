@@ -154,5 +154,5 @@ def test_a_missing_or_damaged_file_is_explained(tmp_path):
     with pytest.raises(StoreError, match="gateway has run"):
         Store(path, readonly=True)
     path.write_bytes(b"not a database" * 100)
-    with pytest.raises(StoreError, match="Move the file aside"):
+    with pytest.raises(StoreError, match="is damaged"):
         Store(path)

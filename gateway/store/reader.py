@@ -1,0 +1,183 @@
+"""Reading the database."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+from gateway.records import Alert, Json, Measurement, Record
+from gateway.store import rows
+from gateway.store.errors import StoreError, damaged, explained, unpacking
+from gateway.store.schema import open_database
+from gateway.store.spans import Spans
+
+# A reader takes a page at a time: a cursor left open would keep the write-ahead log growing.
+_PAGE_ROWS = 256
+TEXTS_CACHED = 1024
+_NO_LIMIT_MS = 1 << 62
+_SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
+    FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
+
+
+class Reader:
+    def __init__(self, path: Path, *, readonly: bool) -> None:
+        self.path = Path(path)
+        with explained(self.path):
+            self._db = open_database(self.path, readonly=readonly)
+        self._layout = lru_cache(TEXTS_CACHED)(self._load_layout)
+        self._calibration = lru_cache(TEXTS_CACHED)(self._load_calibration)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def state(self) -> dict[str, Json]:
+        found = self._query("SELECT key, value FROM state")
+        with unpacking(self.path):
+            return {key: json.loads(text) for key, text in found}
+
+    def records(
+        self,
+        *,
+        since: float | None = None,
+        until: float | None = None,
+        sensors: Iterable[str] | None = None,
+        types: Iterable[type[Record]] | None = None,
+    ) -> Iterator[tuple[int, Record]]:
+        """Records with `since <= time < until` and their seq, in order of time, then of seq."""
+        where = "time_ms >= ?1 AND (time_ms > ?1 OR seq > ?2) AND time_ms < ?3 AND seq <= ?4"
+        index = "INDEXED BY records_by_time"
+        if sensors is not None:
+            ids = dict(self._query("SELECT text, id FROM sensors"))
+            where += f" AND sensor IN ({_listed(ids[name] for name in sensors if name in ids)})"
+        if types is not None:
+            numbers = [rows.TYPES.index(wanted) for wanted in types]
+            where += f" AND type IN ({_listed(numbers)})"
+            if numbers and 0 not in numbers:
+                where, index = f"{where} AND type > 0", "INDEXED BY events"
+        where += f" ORDER BY time_ms, seq LIMIT {_PAGE_ROWS}"
+        place = (-_NO_LIMIT_MS if since is None else rows.to_ms(since), 0)
+        ends = (_NO_LIMIT_MS if until is None else rows.to_ms(until), self.last_seq())
+        while page := self._select(where, (*place, *ends), index):
+            yield from page
+            place = (rows.to_ms(page[-1][1].time), page[-1][0])
+
+    def latest(self) -> dict[str, Measurement]:
+        """The measurement stored last for each sensor, by sensor."""
+        found = self._select("seq IN (SELECT seq FROM latest) ORDER BY seq")
+        return {record.sensor: record for _, record in found if isinstance(record, Measurement)}
+
+    def latest_seqs(self) -> list[int]:
+        return [seq for (seq,) in self._query("SELECT seq FROM latest ORDER BY seq")]
+
+    def standing(self) -> list[tuple[int, Alert]]:
+        """The last step of each alert that has not cleared."""
+        return self._alerts("seq IN (SELECT seq FROM standing) ORDER BY seq")
+
+    def alerts(self, first: int, last: int) -> list[tuple[int, Alert]]:
+        """Alert steps in a range of seq, found without reading the measurements between."""
+        where = "type > 0 AND type = ? AND seq BETWEEN ? AND ? ORDER BY seq"
+        return self._alerts(where, (rows.TYPES.index(Alert), first, last), "INDEXED BY events")
+
+    def packed(self, first: int, last: int) -> list[rows.Row]:
+        """A short range of seq with its numbers still as text, which makes sending cheap."""
+        found = self._query(
+            "SELECT seq, time_ms, layout, body FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
+            (first, last),
+        )
+        layout = self._layout
+        with unpacking(self.path):
+            ready = [
+                (seq, int(ms), key and layout(key), rows.intact(body))
+                for seq, ms, key, body in found
+            ]
+        if [row[0] for row in ready] != list(range(first, last + 1)):
+            self._check_absences({row[0] for row in ready}, first, last)
+        return ready
+
+    def record(self, seq: int) -> Record:
+        for _, record in self._select("seq = ?", (seq,)):
+            return record
+        raise StoreError(f"Record {seq} is no longer in the database {self.path}.")
+
+    def following(self, first: int, most: int) -> list[tuple[int, Record]]:
+        """Records from this seq on, in order of seq."""
+        return self._select("seq >= ? ORDER BY seq LIMIT ?", (first, most))
+
+    def last_seq(self) -> int:
+        found = self._query("SELECT seq FROM sqlite_sequence WHERE name = 'records'")
+        return int(found[0][0]) if found else 0
+
+    def delivered(self) -> Spans:
+        """What needs no sending: acknowledged, pruned, lost or skipped."""
+        found = self._query("SELECT first, last FROM delivered")
+        with unpacking(self.path):
+            return Spans(found)
+
+    def backlog(self) -> int:
+        """How many records are not confirmed."""
+        delivered = self.delivered()
+        return sum(last - first + 1 for first, last in delivered.gaps(self.last_seq()))
+
+    def size_bytes(self) -> tuple[int, int]:
+        """The size of the file, and how much of that is in use."""
+        page, total, free = (
+            self._query(f"PRAGMA {name}")[0][0]
+            for name in ("page_size", "page_count", "freelist_count")
+        )
+        return total * page, (total - free) * page
+
+    def _check_absences(self, present: set[int], first: int, last: int) -> None:
+        """A row that vanishes is counted as delivered at once, so any other absence is damage."""
+        delivered, wanted = self.delivered(), range(first, min(last, self.last_seq()) + 1)
+        for seq in wanted:
+            if seq not in present and seq not in delivered:
+                raise damaged(self.path, f"record {seq} is missing")
+
+    def _load_layout(self, layout: int) -> rows.Layout:
+        [(text,)] = self._query("SELECT text FROM layouts WHERE id = ?", (layout,))
+        return rows.Layout.parse(text)
+
+    def _load_calibration(self, calibration: int) -> str:
+        [(text,)] = self._query("SELECT text FROM calibrations WHERE id = ?", (calibration,))
+        return str(text)
+
+    def _alerts(
+        self, where: str, parameters: Sequence[int] = (), index: str = ""
+    ) -> list[tuple[int, Alert]]:
+        found = self._select(where, parameters, index)
+        return [(seq, record) for seq, record in found if isinstance(record, Alert)]
+
+    def _select(
+        self, where: str, parameters: Sequence[int] = (), index: str = ""
+    ) -> list[tuple[int, Record]]:
+        found = self._query(_SELECT.format(index=index, where=where), parameters)
+        with unpacking(self.path):
+            return [(row[0], self._unpack(row)) for row in found]
+
+    def _unpack(self, row: Sequence[Any]) -> Record:
+        _, time_ms, type_number, layout, calibration, body, raw, waveform = row
+        if layout is None:
+            return rows.unpack_event(time_ms / 1000, type_number, body)
+        return rows.unpack_measurement(
+            time_ms / 1000,
+            self._layout(layout),
+            body,
+            raw,
+            waveform,
+            self._calibration(calibration),
+        )
+
+    def _query(self, sql: str, parameters: Sequence[int | str] = ()) -> list[Any]:
+        with explained(self.path):
+            return self._db.conn.execute(sql, parameters).fetchall()
+
+
+def _listed(numbers: Iterable[int]) -> str:
+    return ", ".join(map(str, numbers))

@@ -1,0 +1,72 @@
+"""What must outlive the database, in small files beside it: the last `seq`, and the baselines."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from gateway.records import Json
+
+_SYNC_EVERY_SEQS = 10_000
+# More than can have been used since the mark was last synced.
+SEQ_MARGIN = 100_000
+_BASELINE = "baseline/"
+
+
+def sync_path(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class Spare:
+    """Failing to write a spare copy never fails a commit."""
+
+    def __init__(self, database: Path) -> None:
+        self._mark = Path(f"{database}-seq")
+        self._baselines = Path(f"{database}-baselines")
+        self._noted_seq = self.last_seq()
+        self._noted_baselines = {key: json.dumps(value) for key, value in self.baselines().items()}
+
+    def last_seq(self) -> int:
+        """0 if it is not known."""
+        try:
+            first, second = self._mark.read_text().split()
+            return int(first) if first == second else 0
+        except (OSError, ValueError):
+            return 0
+
+    def baselines(self) -> dict[str, Json]:
+        try:
+            return dict(json.loads(self._baselines.read_text()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def note(self, last_seq: int, state_texts: Mapping[str, str]) -> None:
+        with suppress(OSError):
+            self._note_seq(last_seq)
+        with suppress(OSError):
+            self._note_baselines({k: v for k, v in state_texts.items() if k.startswith(_BASELINE)})
+
+    def _note_seq(self, seq: int) -> None:
+        if seq <= self._noted_seq:
+            return
+        # Written in place, which needs no free space; twice, so that damage shows.
+        with os.fdopen(os.open(self._mark, os.O_WRONLY | os.O_CREAT, 0o660), "wb", 0) as mark:
+            mark.write(f"{seq:20} {seq:20}\n".encode())
+        if not self._noted_seq or seq // _SYNC_EVERY_SEQS > self._noted_seq // _SYNC_EVERY_SEQS:
+            sync_path(self._mark)
+            sync_path(self._mark.parent)
+        self._noted_seq = seq
+
+    def _note_baselines(self, baselines: dict[str, str]) -> None:
+        if baselines == self._noted_baselines:
+            return
+        draft = Path(f"{self._baselines}.new")
+        draft.write_text(json.dumps({key: json.loads(text) for key, text in baselines.items()}))
+        sync_path(draft)
+        draft.replace(self._baselines)
+        self._noted_baselines = baselines
