@@ -1,0 +1,1 @@
+"""Measurements of slopewatch, each beside its baseline."""
