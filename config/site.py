@@ -7,6 +7,7 @@ from pydantic import Field
 from config.alerts import Alerts
 from config.commands import CommandSettings
 from config.devices import Device
+from config.modem import ModemSettings
 from config.power import Power, SitePower
 from config.sampling import Sampling
 from config.sensors import Sensor
@@ -31,6 +32,7 @@ class Site(Section):
     slope: Slope | None = None
     store: StoreSettings = StoreSettings()
     uplink: UplinkSettings | None = None
+    modem: ModemSettings | None = None
     commands: CommandSettings = CommandSettings()
     devices: dict[Name, Device] = Field(default={}, max_length=256)
     sensors: dict[Name, Sensor] = Field(default={}, max_length=512)
