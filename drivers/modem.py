@@ -1,4 +1,4 @@
-"""A cellular modem, through ModemManager or AT commands. It is only asked and reset, never dialled."""
+"""A cellular modem, through ModemManager or AT commands. It is asked and reset, never dialled."""
 
 import json
 import subprocess
