@@ -1,0 +1,29 @@
+"""`slopewatch ack`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from config.load import load_site
+from gateway.cli.options import config_option, json_option
+from gateway.clock import SystemClock
+from gateway.lines import human
+from gateway.upkeep.attendance import acknowledge, attend, user_name
+
+
+@click.command("ack")
+@click.argument("alert_id", metavar="ID")
+@click.option("--by", default=user_name, metavar="NAME", help="Who you are, if not your login.")
+@config_option
+@json_option
+def command(alert_id: str, by: str, config_path: Path, as_json: bool) -> None:
+    """Acknowledge a standing alert.
+
+    ID is in `slopewatch status`; any part of it that fits one alert will do.
+    """
+    site = load_site(config_path)
+    line, running = attend(site, "ack", acknowledge, SystemClock().now(), id=alert_id, by=by)
+    click.echo(json.dumps(line) if as_json else human(line))
+    if not running:
+        click.echo("The gateway is stopped; ops will hear of this when it starts.", err=True)

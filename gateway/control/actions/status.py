@@ -1,0 +1,33 @@
+"""The gateway's condition, with readings that are not yet stored."""
+
+from collections.abc import Mapping
+
+from gateway.control.actions import Reply
+from gateway.host import Host
+from gateway.records import Json, iso_time
+from gateway.upkeep.condition import describe
+from gateway.uplink.state import LinkState
+
+
+def perform(host: Host, arguments: Mapping[str, Json], reply: Reply) -> None:
+    store, core = host.store, host.core
+    state = store.state() | core.journal.pending.state
+    latest = store.latest() | core.latest
+    found = describe(
+        host.site, host.clock.now(), state, core.alerts.standing(), latest, host.errors
+    )
+    link = _link(host.uplink.state()) if host.uplink else None
+    live = {"running": True, "backlog": store.backlog(), "uplink": link}
+    reply(host.status() | found | live)
+
+
+def _link(link: LinkState) -> Json:
+    idle = "down" if link.last_problem else "asleep" if link.asleep else "connecting"
+    return {
+        "state": "connected" if link.connected else idle,
+        "problem": link.last_problem,
+        "last_contact": link.last_contact and iso_time(link.last_contact),
+        "next_contact": link.next_contact and iso_time(link.next_contact),
+        "bytes_this_month": link.bytes_this_month,
+        "thinned": link.thinned,
+    }

@@ -1,0 +1,1 @@
+"""Looking after a gateway: its condition, checks, backups and mended calibrations."""

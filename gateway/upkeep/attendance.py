@@ -1,0 +1,73 @@
+"""What a technician does to alerts. The daemon and a stopped site use the same functions."""
+
+import getpass
+import os
+from collections.abc import Callable, Mapping
+
+from config.errors import InputError
+from config.site import Site
+from gateway.control.client import NotRunningError, ask
+from gateway.core import Core
+from gateway.lines import json_lines
+from gateway.ownership import own_state_dir
+from gateway.records import Json
+from gateway.store import Store
+from gateway.upkeep.trial import TEST_RULE
+
+Deed = Callable[[Site, Core, Mapping[str, Json], float], Json]
+_LONGEST_TEXT = 200
+
+
+def acknowledge(site: Site, core: Core, arguments: Mapping[str, Json], now: float) -> Json:
+    """`id` may be any part of an id that only one alert has."""
+    part, standing = arguments["id"], core.alerts.standing()
+    found = [a for a in standing if a.id == part] or [a for a in standing if part in a.id]
+    if not standing:
+        raise InputError("No alert stands, so there is nothing to acknowledge.")
+    if len(found) != 1:
+        ids = "".join(f"\n  {alert.id}" for alert in found or standing)
+        raise InputError(f"{part!r} fits {len(found)} standing alerts. Give one of these:{ids}")
+    if found[0].rule == TEST_RULE:
+        raise InputError(
+            "A test alert proves that alerts reach ops, so only they can acknowledge it. "
+            "Ask them to use `slopewatch ops ack`."
+        )
+    alert = core.alerts.acknowledge(found[0].id, short_text(arguments["by"]), now)
+    return json_lines(site.site.id, None, alert)[0]
+
+
+def mute(site: Site, core: Core, arguments: Mapping[str, Json], now: float) -> Json:
+    """With no `seconds` the mute ends. Gives the sensors that were muted before."""
+    before = sorted(core.alerts.muted)
+    if arguments.get("seconds") is None:
+        core.muting.end(now)
+    else:
+        by, reason = short_text(arguments["by"]), short_text(arguments["reason"])
+        core.muting.start(set(arguments["sensors"]), arguments["seconds"], by, reason, now)
+    return before
+
+
+def attend(site: Site, action: str, deed: Deed, now: float, **arguments: Json) -> tuple[Json, bool]:
+    """The deed's result, and whether a daemon is running to tell ops of it."""
+    try:
+        return ask(site.site.state_dir, action, **arguments), True
+    except NotRunningError:
+        with own_state_dir(site.site.state_dir), Store(site.database) as store:
+            core = Core(site, store.state())
+            result = deed(site, core, arguments, now)
+            outcome = core.journal.drain()
+            store.commit(outcome.records, outcome.state)
+        return result, False
+
+
+def short_text(text: str) -> str:
+    if len(text) > _LONGEST_TEXT or not text.isprintable():
+        raise InputError(f"A name or reason is one line of at most {_LONGEST_TEXT} characters.")
+    return text
+
+
+def user_name() -> str:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"

@@ -1,0 +1,106 @@
+"""The doctor's checks of the way to ops."""
+
+import os
+import secrets
+import socket
+import ssl
+from collections.abc import Iterator
+from contextlib import closing
+
+from config.errors import SlopewatchError
+from config.site import Site
+from config.uplink import UplinkSettings
+from gateway.lines import Line
+from gateway.remote import keys
+from gateway.upkeep.findings import Finding
+from gateway.uplink import credentials
+from gateway.uplink.bell import Bell
+from gateway.uplink.link import Link
+
+_PATIENCE_S = 15.0
+_RENEW_WITHIN_DAYS = 21
+
+
+def command_key(site: Site) -> Iterator[Finding]:
+    path = site.commands.key_file
+    if path is None:
+        yield Finding(
+            "warn",
+            "commands",
+            "Ops cannot acknowledge alerts unless the service is given a command-key credential. "
+            "Have them run `slopewatch ops key`, and name its copy in commands.key_file.",
+        )
+        return
+    try:
+        keys.read_key(path)
+    except SlopewatchError as error:
+        yield Finding("fail", "commands", str(error))
+    else:
+        yield Finding("ok", "commands", "The key for ops' commands is in place.")
+
+
+def tls(settings: UplinkSettings, now: float) -> Iterator[Finding]:
+    if not settings.uses_tls:
+        if settings.model_copy(update={"tls": None}).uses_tls:
+            fix = "Run `slopewatch config set uplink.tls true`."
+            yield Finding("warn", "tls", f"Off, so others can read the password and data. {fix}")
+        else:
+            yield Finding("ok", "tls", "Not needed for a broker on this machine.")
+        return
+    try:
+        days = (_certificate_end(settings) - now) / 86400
+    except SlopewatchError as error:
+        yield Finding("fail", "tls", str(error))
+    except ssl.SSLCertVerificationError as error:
+        fix = "Check uplink.ca_file, uplink.host and the clock."
+        yield Finding("fail", "tls", f"The broker is not trusted: {error.verify_message}. {fix}")
+    except ssl.SSLError as error:
+        fix = "Check that uplink.port speaks TLS, and the client certificate."
+        yield Finding("fail", "tls", f"The handshake failed ({error.reason}). {fix}")
+    except (OSError, UnicodeError):
+        yield Finding("warn", "tls", "Not checked. Mend the way to the broker first.")
+    else:
+        trusted = f"The broker's certificate is trusted, and ends in {days:.0f} days."
+        if days < _RENEW_WITHIN_DAYS:
+            yield Finding("warn", "tls", f"{trusted} Ask ops to renew it.")
+        else:
+            yield Finding("ok", "tls", trusted)
+
+
+def _certificate_end(settings: UplinkSettings) -> float:
+    context = credentials.tls_context(settings)
+    with (
+        socket.create_connection((settings.host, settings.port), _PATIENCE_S) as plain,
+        context.wrap_socket(plain, server_hostname=settings.host) as secured,
+    ):
+        return ssl.cert_time_to_seconds(str((secured.getpeercert() or {})["notAfter"]))
+
+
+def broker(settings: UplinkSettings, status: Line) -> Iterator[Finding]:
+    """A broker may tie the client id to the login, so a running gateway is asked, not joined."""
+    link, address = status["uplink"], status["broker"]
+    if link:
+        if link["problem"]:
+            yield Finding("fail", "broker", link["problem"])
+        elif link["last_contact"] is None:
+            yield Finding("warn", "broker", f"No answer from {address} yet. Try again in a minute.")
+        else:
+            heard = f"{address} last answered at {link['last_contact'][:19]}Z"
+            yield Finding("ok", "broker", f"The link is {link['state']}; {heard}.")
+        return
+    brief = settings.model_copy(update={"ack_timeout": min(settings.ack_timeout, _PATIENCE_S)})
+    client_id = f"slopewatch-doctor-{secrets.token_hex(2)}"
+    try:
+        with closing(Bell()) as bell, closing(Link(brief, client_id, 0, bell)) as trial:
+            trial.connect(lambda: False)
+            trial.disconnect(forget_session=True)
+    except SlopewatchError as error:
+        hidden = settings.username and not settings.password_file and not _has_credentials()
+        note = " If only the service has the password, start it and try again." if hidden else ""
+        yield Finding("fail", "broker", f"{error}{note}")
+    else:
+        yield Finding("ok", "broker", f"{address} accepts this gateway's login.")
+
+
+def _has_credentials() -> bool:
+    return "CREDENTIALS_DIRECTORY" in os.environ
