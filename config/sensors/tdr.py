@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from config.fields import FieldName
 from config.sensors.base import SensorBase
+from config.sensors.soil import Soil
 
 
 class TdrSensor(SensorBase):
@@ -54,3 +55,6 @@ class TdrProbeSensor(TdrSensor):
     rod_length_m: float = Field(gt=0, le=2)
     # Apparent length of the probe's head, at a velocity factor of 1.
     probe_offset_m: float = Field(ge=0, le=1)
+    # Kp, from the maker or from water of known conductivity. Without it there is no conductivity.
+    probe_constant_per_m: float | None = Field(default=None, ge=0.01, le=100)
+    soil: Soil | None = None

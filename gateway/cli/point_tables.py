@@ -1,5 +1,6 @@
 """A small table of measured points for a `calc` method, with its columns found by name."""
 
+import math
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -27,8 +28,8 @@ class Measure(NamedTuple):
 
     stem: str
     unit: str
-    low: float
-    high: float
+    low: float = -math.inf
+    high: float = math.inf
 
     @property
     def name(self) -> str:
@@ -45,21 +46,15 @@ class PointTable:
     def has(self, *measures: Measure) -> bool:
         return all(map(self._find, measures))
 
-    def points(self, *measures: Measure, any_value: bool = False) -> list[tuple[float, ...]]:
-        """The rows that have all these values. What is left out is told on standard error.
-
-        With `any_value`, only the first measure is held to its limits.
-        """
+    def points(self, *measures: Measure) -> list[tuple[float, ...]]:
+        """The rows that have all these values. What is left out is told on standard error."""
         table = self._table
         if absent := [measure.name for measure in measures if not self._find(measure)]:
             raise InputError(
                 f"{table.name} has no column {' or '.join(absent)}. Head its columns "
                 f"{', '.join(measure.name for measure in measures)}."
             )
-        columns = [
-            self._numbers(measure, limited=not (any_value and place))
-            for place, measure in enumerate(measures)
-        ]
+        columns = list(map(self._numbers, measures))
         points, lacking = [], []
         for row, values in zip(table.rows, zip(*columns, strict=True), strict=True):
             if None in values:
@@ -82,7 +77,7 @@ class PointTable:
         names = (measure.name, measure.stem + spelled, measure.stem)
         return next(filter(None, map(self._table.find, names)), None)
 
-    def _numbers(self, measure: Measure, limited: bool) -> list[float | None]:
+    def _numbers(self, measure: Measure) -> list[float | None]:
         column = self._find(measure)
         assert column is not None
         unit = _UNIT_SPELLINGS.get(measure.unit, measure.unit)
@@ -92,7 +87,7 @@ class PointTable:
                     f"{self._table.name}, {column.label}, is in {stated}. Convert it to {unit}."
                 )
         values = read_numbers(column, self._decimal)
-        for row, value in enumerate(values if limited else ()):
+        for row, value in enumerate(values):
             if value is not None and not measure.low <= value <= measure.high:
                 limits = f"{measure.low:g} to {measure.high:g} {unit}".rstrip()
                 raise column.fault(row, f"is outside {limits}. Check the value and its unit.")

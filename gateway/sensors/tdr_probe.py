@@ -7,8 +7,10 @@ from config.site import Site
 from drivers.contract import Value
 from gateway.records import Channel
 from gateway.sensors.contract import Memory, Reducer
+from gateway.sensors.soil_estimates import EstimatingReducer
 from gateway.sensors.tdr_waveform import take_waveform, window_of
 from reduction.errors import ReductionError
+from reduction.tdr_levels import ProbeLevels, bulk_conductivity_s_per_m, probe_levels
 from reduction.tdr_probe import NoReflectionError, analyse_probe
 from reduction.water import topp_water_content
 
@@ -24,15 +26,24 @@ class ProbeReducer:
     def reduce(self, time: float, raw: Mapping[str, Value], memory: Memory) -> dict[str, Channel]:
         trace, waveform = take_waveform(raw.get("waveform"), self._window)
         if trace is None:
-            return _nulls(waveform.quality) | {"waveform": waveform}
+            return self._nulls(waveform.quality) | {"waveform": waveform}
         sensor = self._sensor
         try:
             echoes = analyse_probe(trace, self._window, sensor.rod_length_m, sensor.probe_offset_m)
         except NoReflectionError:
-            return _nulls(("no_reflection",)) | {"waveform": waveform}
+            return self._nulls(("no_reflection",)) | {"waveform": waveform}
         except ReductionError:
-            return _nulls(("out_of_range",)) | {"waveform": waveform}
-        return soil_channels(echoes.permittivity) | {"waveform": waveform}
+            return self._nulls(("out_of_range",)) | {"waveform": waveform}
+        channels = soil_channels(echoes.permittivity)
+        if constant := sensor.probe_constant_per_m:
+            channels["conductivity"] = _conductivity(probe_levels(trace, echoes), constant)
+        return channels | {"waveform": waveform}
+
+    def _nulls(self, flags: tuple[str, ...]) -> dict[str, Channel]:
+        units = {"permittivity": "", "water_content": "m3/m3"}
+        if self._sensor.probe_constant_per_m:
+            units["conductivity"] = "S/m"
+        return {name: Channel(None, unit, flags) for name, unit in units.items()}
 
 
 def soil_channels(permittivity: float) -> dict[str, Channel]:
@@ -44,12 +55,17 @@ def soil_channels(permittivity: float) -> dict[str, Channel]:
     }
 
 
-def _nulls(flags: tuple[str, ...]) -> dict[str, Channel]:
-    return {
-        "permittivity": Channel(None, "", flags),
-        "water_content": Channel(None, "m3/m3", flags),
-    }
+def _conductivity(levels: ProbeLevels, probe_constant_per_m: float) -> Channel:
+    flags = () if levels.settled else ("unsettled",)
+    try:
+        conductivity = bulk_conductivity_s_per_m(levels.source, levels.final, probe_constant_per_m)
+    except ReductionError:
+        return Channel(None, "S/m", ("out_of_range", *flags))
+    return Channel(round(conductivity, 4), "S/m", flags)
 
 
 def build(sensor: TdrProbeSensor, site: Site) -> Reducer:
-    return ProbeReducer(sensor)
+    probe = ProbeReducer(sensor)
+    if sensor.soil is None:
+        return probe
+    return EstimatingReducer(probe, sensor.soil, site.slope, sensor.depth_m)

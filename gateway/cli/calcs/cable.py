@@ -91,11 +91,12 @@ def _draw(path: Path, depths_m: list[float], first: Trace, later: Trace, state: 
         marks = [(z.depth_m, f"{z.size_mrho:.0f} mrho at {z.depth_m:.2f} m") for z in state.zones]
         if state.cut and state.end_depth_m is not None:
             marks.append((state.end_depth_m, f"Break at {state.end_depth_m:.2f} m"))
+        across = axes.get_yaxis_transform()
         for depth_m, label in marks:
             axes.axhline(depth_m, color="tab:red", linestyle=":")
-            axes.text(0.02, depth_m, label, transform=axes.get_yaxis_transform(), va="bottom")
+            axes.text(0.98, depth_m, label, transform=across, ha="right", va="bottom")
         # The step at the end would dwarf the dips.
         axes.set_xlim(right=min(axes.get_xlim()[1], 1000 * sorted(first)[len(first) // 2] + 150))
         axes.set(xlabel="Reflection coefficient (mrho)", ylabel="Depth (m)")
         axes.invert_yaxis()
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower left")

@@ -167,3 +167,12 @@ def test_no_trace_raises_or_gives_nan(first, second, points, window_m):
 def test_settings_that_cannot_work(keys, message):
     with pytest.raises(ValidationError, match=message):
         cable_sensor(**keys)
+
+
+def test_a_probe_constant_gives_conductivity_from_a_long_enough_window():
+    soil = SoilProbe(conductivity_s_per_m=0.02)
+    rig = Rig(probe_sensor(probe_constant_per_m=1.593, window_m=10, points=1024))
+    assert rig.read(soil)["conductivity"] == (pytest.approx(0.02, rel=0.03), "S/m", ())
+    assert rig.read(OpenSocket())["conductivity"] == (None, "S/m", ("no_reflection",))
+    short = Rig(probe_sensor(probe_constant_per_m=1.593, window_m=3)).read(soil)
+    assert (short["conductivity"].quality, short["water_content"].quality) == (("unsettled",), ())
