@@ -7,11 +7,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from config.values import Name
 from gateway.records import Level
+from gateway.uplink import MOST_RECORDS_RESENT
 
 ID_PATTERN = r"^[A-Za-z0-9_-]{8,64}$"
 LONGEST_LIFE_S = 7 * 86400
 LONGEST_HOLD_S = 3 * 86400
-MOST_RECORDS_RESENT = 100_000
 
 
 def unix_time(text: str) -> float:
