@@ -84,7 +84,15 @@ def _describe(line: Mapping[str, Json]) -> str:
         case "alert":
             level = line["level"].upper() if line["state"] == "raised" else line["level"]
             about = ", ".join(part for part in (line["rule"], line["sensor"]) if part)
-            return f"{level} {line['state']} ({about}): {line['message']}"
+            return f"{level} {line['state']} ({about}): {line['message']}{_advice(line)}"
+        case "reply":
+            outcome = "done" if line["ok"] else "refused"
+            return (
+                f"command {line['action'] or line['id'] or 'unread'} {outcome}: {line['message']}"
+            )
+        case "gap":
+            outcome = "asked for again" if line["state"] == "asked" else "are missing"
+            return f"records {line['first']} to {line['last']} {outcome}"
         case "forecast" if line["failure_time"] is None:
             return f"forecast for {line['sensor']} withdrawn"
         case "forecast":
@@ -93,9 +101,19 @@ def _describe(line: Mapping[str, Json]) -> str:
     fields = ", ".join(
         f"{key} {value}"
         for key, value in line.items()
-        if key not in ("type", "site", "time") and value is not None
+        if key not in ("type", "site", "time", "repeat") and value is not None
     )
     return f"{line.get('type')}: {fields}"
+
+
+def _advice(alert: Mapping[str, Json]) -> str:
+    if alert.get("history"):
+        return " (History, not the alert's present state.)"
+    if alert["state"] != "raised":
+        by = alert.get("acknowledged_by")
+        return f" By {by}." if by and alert["state"] == "acknowledged" else ""
+    action = f" Action: {alert['action']}" if alert.get("action") else ""
+    return f"{action} [{alert['id']}]"
 
 
 def _amount(value: Json, unit: str) -> str:

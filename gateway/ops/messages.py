@@ -1,6 +1,7 @@
 """Payloads to JSON Lines. Anyone may have published them, so every field is checked."""
 
 import json
+import logging
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Literal
@@ -8,18 +9,26 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json
 
-from config.values import Mode
+from config.values import Mode, check_name
 from gateway.lines import Line
 from gateway.records import AlertState, Json, Level, iso_time
+from gateway.remote.allowance import Allowance
 from gateway.remote.requests import Time
 from gateway.uplink import compact
 from gateway.uplink.link import LARGEST_PACKET_BYTES
 from gateway.uplink.payloads import VERSION
 
+log = logging.getLogger(__name__)
+
 _MOST_READINGS = 20_000
+_LARGEST_DOCUMENT_BYTES = 1 << 16
+_LONGEST_REASON = 200
+_MARKS_OF_WATCH = ("source", "repeat", "history")
+_complaints = Allowance(burst=50, every_s=10.0)
 
 
 _Short = Annotated[str, Field(max_length=200)]
+_Seq = Annotated[int, Field(ge=0, le=2**53)]
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False)
 
 
@@ -30,20 +39,22 @@ class _Payload(BaseModel):
 
 
 class _Alert(_Payload):
-    id: str
+    id: Annotated[str, Field(min_length=1, max_length=200)]
     time: Time
     rule: str
     level: Level
     state: AlertState
     sensor: str | None
     message: str
-    seq: int | None = None
+    seq: _Seq | None = None
 
 
 class _Status(_Payload):
     state: Literal["online", "asleep", "lost"]
     time: Time | None = None
     next_contact: Time | None = None
+    mode: _Short | None = None
+    backlog: _Seq | None = None
 
 
 class _Reply(_Payload):
@@ -56,7 +67,7 @@ class _Reply(_Payload):
 
 class _Mode(_Payload):
     type: Literal["mode"]
-    seq: int
+    seq: _Seq
     time: Time
     mode: Mode
     reason: str
@@ -64,7 +75,7 @@ class _Mode(_Payload):
 
 class _Forecast(_Payload):
     type: Literal["forecast"]
-    seq: int
+    seq: _Seq
     time: Time
     sensor: str
     failure_time: Time | None
@@ -72,16 +83,27 @@ class _Forecast(_Payload):
     latest: Time | None
 
 
+class _ResentAlert(_Alert):
+    type: Literal["alert"]
+    seq: _Seq
+
+
 class _Data(_Payload):
-    seq: int
+    seq: _Seq
     time: Time
     readings: list[list[Json]]
-    events: list[_Mode | _Forecast] = []
+    events: list[_Mode | _Forecast | _ResentAlert] = []
 
 
 _TABLE_HEAD = TypeAdapter(tuple[_Short, Annotated[str, Field(max_length=4000)]], config=_STRICT)
 _ROW = TypeAdapter(
-    tuple[_Short, int, int, list[float | list[float | None] | None], dict[str, list[_Short]]],
+    tuple[
+        _Short,
+        Annotated[int, Field(ge=-(2**53), le=2**53)],
+        int,
+        list[float | list[float | None] | None],
+        dict[str, list[_Short]],
+    ],
     config=_STRICT,
 )
 
@@ -90,6 +112,9 @@ def decode(site: str, subtopic: str, payload: bytes) -> list[Line]:
     """Lines in order of seq. Raises ValueError, with the reason, for a malformed payload."""
     if len(payload) > LARGEST_PACKET_BYTES:
         raise ValueError("it is over 1 MiB")
+    if subtopic != "data" and len(payload) > _LARGEST_DOCUMENT_BYTES:
+        raise ValueError("it is over 64 KiB")
+    check_name(site)
     try:
         if subtopic == "data":
             return _data(site, payload)
@@ -108,6 +133,12 @@ def decode(site: str, subtopic: str, payload: bytes) -> list[Line]:
     return []
 
 
+def note_malformed(topic: str, error: Exception) -> None:
+    if _complaints.take():
+        shown = topic[:_LONGEST_REASON], str(error)[:_LONGEST_REASON]
+        log.warning("Skipped a malformed message on %a: %a.", *shown)
+
+
 def _document(payload: bytes) -> dict[str, Json]:
     document = from_json(payload, allow_inf_nan=False)
     if not isinstance(document, dict) or "v" not in document:
@@ -120,9 +151,10 @@ def _document(payload: bytes) -> dict[str, Json]:
 def _line(kind: str, site: str, fields: _Payload) -> Line:
     # The topic names the site, since the broker's access rules vouch for that alone.
     head = {"type": kind, "site": site}
-    line = head | dict(fields) | head
-    # Raises on a number such as 1e999, which could not be written out again.
-    json.dumps(line, allow_nan=False)
+    given = fields.model_fields_set | {"seq", "time"}
+    line = head | {k: v for k, v in fields if k in given and k not in _MARKS_OF_WATCH} | head
+    # Raises on what could not be written out again, such as 1e999 or deep nesting.
+    from_json(json.dumps(line, allow_nan=False))
     return line
 
 

@@ -1,58 +1,59 @@
 """Recognising what a subscriber has had already. QoS 1 may deliver a message twice."""
 
-from collections.abc import Hashable
+import hashlib
+import time
 
 from gateway.lines import Line
+from gateway.ops.memory import Memory
 from gateway.store import WAVEFORM
 
-_REMEMBERED = 100_000
-
-
-class _Recent:
-    """At least the last `_REMEMBERED` keys, as hashes."""
-
-    def __init__(self) -> None:
-        self._newer: set[int] = set()
-        self._older: set[int] = set()
-
-    def is_new(self, key: Hashable) -> bool:
-        digest = hash(key)
-        known = digest in self._newer or digest in self._older
-        self._newer.add(digest)
-        if len(self._newer) >= _REMEMBERED:
-            self._older, self._newer = self._newer, set()
-        return not known
+_RECORD_DAYS = 8
+# A retained alert comes again at each connection, however old it is.
+_ALERT_DAYS = 3660
 
 
 class Repeats:
-    """The time is part of each key, so that a gateway with a new database is still heard."""
+    """The time is part of each key, so a corrected clock or a new database is still heard."""
 
-    def __init__(self) -> None:
-        self._records = _Recent()
-        # Apart, because a retained alert comes again at each connection, however old it is.
-        self._alerts = _Recent()
-        self._statuses: dict[str, int] = {}
+    def __init__(self, memory: Memory | None = None) -> None:
+        self._db = (memory or Memory(None)).db
+        self._statuses: dict[str, Line] = {}
+        self._pruned_on: dict[str, int] = {}
 
-    def drop(self, lines: list[Line]) -> list[Line]:
+    def drop(self, lines: list[Line], now: float | None = None) -> list[Line]:
         """The lines of one message, without the repeats."""
-        verdicts: dict[Hashable, bool] = {}
-        return [line for line in lines if self._is_new(line, verdicts)]
+        today = int((time.time() if now is None else now) // 86400)
+        verdicts: dict[tuple[object, ...], bool] = {}
+        fresh = []
+        for line in lines:
+            key = _key(line)
+            if key not in verdicts:
+                verdicts[key] = self._is_new(line, key, today)
+            if verdicts[key]:
+                fresh.append(line)
+        return fresh
 
-    def _is_new(self, line: Line, verdicts: dict[Hashable, bool]) -> bool:
+    def _is_new(self, line: Line, key: tuple[object, ...], today: int) -> bool:
         site, kind = line["site"], line["type"]
         if kind == "status":
-            if len(self._statuses) >= _REMEMBERED:
-                self._statuses.clear()
-            before, self._statuses[site] = self._statuses.get(site), hash(repr(line))
-            return before != self._statuses[site]
-        if kind == "reply":
-            return self._records.is_new((site, line["id"], line["time"]))
-        record = (site, kind, line["seq"], line["time"])
-        if kind == "alert":
-            return self._alerts.is_new((*record, line["id"], line["level"], line["state"]))
-        key = (
-            (*record, line["sensor"], line["channel"] == WAVEFORM) if kind == "reading" else record
-        )
-        if key not in verdicts:
-            verdicts[key] = self._records.is_new(key)
-        return verdicts[key]
+            before, self._statuses[site] = self._statuses.get(site), line
+            return before != line
+        if self._pruned_on.get(site) != today:
+            self._pruned_on[site] = today
+            self._db.execute("DELETE FROM seen WHERE site = ? AND until_day < ?", (site, today))
+        digest = int.from_bytes(hashlib.blake2b(ascii(key).encode(), digest_size=7).digest())
+        seq = 0 if kind in ("alert", "reply") else line["seq"]
+        row = (site, seq, digest, today + (_ALERT_DAYS if kind == "alert" else _RECORD_DAYS))
+        return self._db.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?, ?)", row).rowcount > 0
+
+
+def _key(line: Line) -> tuple[object, ...]:
+    match line["type"]:
+        case "reading":
+            return line["seq"], line["time"], line["sensor"], line["channel"] == WAVEFORM
+        case "alert":
+            # No seq: a step sent while the disk was full comes again once it has one.
+            return line["id"], line["time"], line["level"], line["state"], line["message"]
+        case "reply":
+            return line["id"], line["time"], line["message"]
+    return line["type"], line.get("seq"), line.get("time")

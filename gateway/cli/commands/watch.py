@@ -1,46 +1,128 @@
 """`slopewatch watch`."""
 
+import hashlib
 import json
 import logging
+import os
 import signal
-from contextlib import suppress
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gateway.cli.options import BrokerAddress, json_option
-from gateway.lines import human
-from gateway.ops import Subscriber
+from config.errors import InputError
+from config.text import read_text
+from gateway.cli.broker_options import FILE, Seconds, broker_options, key_option, uplink_keys
+from gateway.cli.options import json_option
+from gateway.clock import SystemClock
+from gateway.lines import Line, human
+from gateway.ops.connection import broker_settings, checked_site
+from gateway.ops.memory import Memory, UnusableStateError
+from gateway.ops.watcher import Watcher
+from gateway.ops.webhook import Endpoint
+from gateway.remote.keys import read_key
 
-_FILE = click.Path(path_type=Path)
-_WAIT_S = 60.0
+_LARGEST_TOKEN_BYTES = 8192
 
 
 @click.command()
-@click.option("--broker", type=BrokerAddress(), required=True, help="The MQTT broker.")
 @click.option("--site", metavar="ID", help="One site. Without it, every site.")
-@click.option("--prefix", default="slopewatch", show_default=True, help="The start of each topic.")
-@click.option("--protocol", type=click.Choice(["5", "3.1.1"]), default="5", help="MQTT version.")
-@click.option("--tls/--no-tls", default=None, help="On, unless the broker is on this machine.")
-@click.option("--ca-file", type=_FILE, help="The CA to trust, in place of the system's.")
-@click.option("--cert-file", type=_FILE, help="A client certificate.")
-@click.option("--key-file", type=_FILE, help="The client certificate's key.")
-@click.option("--username", help="The user to log in as.")
-@click.option("--password-file", type=_FILE, help="A file that holds the password.")
+@click.option(
+    "--grace",
+    type=Seconds(),
+    default="5 min",
+    show_default=True,
+    help="How late a gateway may be.",
+)
+@click.option("--webhook", metavar="URL", envvar="SLOPEWATCH_WEBHOOK", help="POST each alert here.")
+@click.option("--webhook-token-file", type=FILE, help="A file that holds its bearer token.")
+@click.option(
+    "--state-dir",
+    type=FILE,
+    help="Where to keep the session.  [default: under ~/.local/state/slopewatch]",
+)
+@click.option("--no-state", is_flag=True, help="Start afresh, and keep nothing.")
+@key_option
+@broker_options
 @json_option
-def command(broker: tuple[str, int], site: str | None, as_json: bool, **settings: Any) -> None:
+def command(site: str | None, key_file: Path | None, as_json: bool, **options: Any) -> None:
     """Show alerts and status as they arrive; with --json, readings too."""
     logging.basicConfig(format="%(message)s")
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    settings = broker_settings(**uplink_keys(options))
+    site = None if site is None else checked_site(site)
+    endpoint = _endpoint(options["webhook"], options["webhook_token_file"])
+    if key_file and not key_file.is_dir():
+        read_key(key_file)
+    # A look at the board must not use up what a script or a pager is owed.
+    purpose = (settings.host, settings.port, settings.prefix, site, as_json, endpoint is not None)
+    with ExitStack() as stack:
+        memory = stack.enter_context(closing(_memory(options, purpose)))
+        watcher = Watcher(
+            settings,
+            site,
+            memory,
+            SystemClock(),
+            grace_s=options["grace"],
+            key_path=key_file,
+            endpoint=endpoint,
+        )
+        # With a webhook, a broker that is down at the start is itself an alert to pass on.
+        if endpoint is None:
+            watcher.feed.connect()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: watcher.stop()))
+        click.echo(f"Watching {site or 'every site'} at {settings.host}:{settings.port}.", err=True)
+        is_screen = sys.stdout.isatty() and os.environ.get("TERM") != "dumb" and not as_json
+        watcher.run(_board(watcher, stack) if is_screen else partial(_write, as_json))
+
+
+def _endpoint(url: str | None, token_file: Path | None) -> Endpoint | None:
+    if url is None:
+        if token_file:
+            raise InputError("--webhook-token-file needs its URL; add --webhook.")
+        return None
+    return Endpoint(
+        url, read_text(token_file, _LARGEST_TOKEN_BYTES).strip() if token_file else None
+    )
+
+
+def _memory(options: dict[str, Any], purpose: object) -> Memory:
+    if options["no_state"] and options["state_dir"]:
+        raise InputError("--no-state and --state-dir contradict each other; give one.")
+    if options["no_state"] or options["state_dir"]:
+        return Memory(options["state_dir"])
+    home = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    name = hashlib.sha256(repr(purpose).encode()).hexdigest()[:12]
     try:
-        with suppress(KeyboardInterrupt), Subscriber(*broker, site, **settings) as subscriber:
-            click.echo(f"Watching {site or 'every site'} at {broker[0]}:{broker[1]}.", err=True)
-            while True:
-                line = subscriber.get(_WAIT_S)
-                if line and as_json:
-                    click.echo(json.dumps(line))
-                elif line and line["type"] != "reading":
-                    click.echo(human(line))
-    finally:
-        signal.signal(signal.SIGTERM, before)
+        return Memory(Path(home, "slopewatch", f"watch-{name}"))
+    except UnusableStateError as error:
+        if options["webhook"]:
+            raise
+        click.echo(f"{error} Going on without saved state.", err=True)
+        return Memory(None)
+
+
+def _write(as_json: bool, lines: list[Line]) -> None:
+    if as_json:
+        texts = [json.dumps(line) for line in lines]
+    else:
+        texts = [human(line) for line in lines if line["type"] != "reading"]
+    if texts:
+        click.echo("\n".join(texts))
+
+
+def _board(watcher: Watcher, stack: ExitStack) -> Callable[[list[Line]], None]:
+    from rich.console import Console
+
+    from gateway.ops.board import Board
+
+    board = Board(watcher, SystemClock(), Console())
+    root = logging.getLogger()
+    stack.callback(setattr, root, "handlers", root.handlers)
+    root.handlers = [board]
+    stack.enter_context(board.live)
+    return board.show

@@ -1,0 +1,138 @@
+"""The live screen of `watch`. Text from the broker is never read as markup."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from gateway.clock import Clock
+from gateway.lines import Line, human, printable
+from gateway.ops.sites import WatchedSite
+from gateway.ops.standing import urgency
+from gateway.ops.watcher import Watcher
+from gateway.records import iso_time
+from gateway.remote.requests import unix_time
+
+_STYLES = {"alarm": "bold white on red", "warning": "bold yellow", "advisory": "cyan"}
+_RECENT = 3
+_LONGEST_TEXT = 400
+_REDRAW_S = 0.5
+
+
+class Board(logging.Handler):
+    """It takes the log too, which would otherwise scribble over the screen."""
+
+    def __init__(self, watcher: Watcher, clock: Clock, console: Console) -> None:
+        super().__init__()
+        self._watcher = watcher
+        self._clock = clock
+        self._console = console
+        self._recent: deque[str] = deque(maxlen=_RECENT)
+        self._drawn_at = -math.inf
+        self.live = Live(console=console, screen=True, auto_refresh=False)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._recent.append(printable(record.getMessage()))
+
+    def show(self, lines: list[Line]) -> None:
+        self._recent += [human(line) for line in lines if line["type"] not in ("reading", "status")]
+        if any(line.get("level") == "alarm" and line.get("state") == "raised" for line in lines):
+            self._console.bell()
+        if time.monotonic() - self._drawn_at >= _REDRAW_S:
+            self._drawn_at = time.monotonic()
+            self.live.update(Group(*self.rows()), refresh=True)
+
+    def rows(self) -> list[Text]:
+        """Alerts take the room that they need; the sites and the latest news share what is left."""
+        now, (width, height) = self._clock.now(), self._console.size
+        alerts = self._watcher.fleet.standing()
+        sites = sorted(filter(_is_known, self._watcher.fleet.sites.values()), key=_worst_first)
+        rows = [*self._heading(alerts, len(sites), now), Text()]
+        for shown, alert in enumerate(alerts):
+            block = list(self._alert(alert, now))
+            if shown and len(rows) + len(block) > height - 5:
+                rows.append(Text(f"and {len(alerts) - shown} more alerts", "bold"))
+                break
+            rows += block
+        news = [Text(), *(Text(text, "dim") for text in self._recent)]
+        room = height - len(rows) - 2
+        if room < len(news) + min(len(sites), 5):
+            news = []
+        rows += [Text()] if alerts else []
+        rows += [*_site_table(sites, max(room - len(news), 1), now), *news]
+        for row in rows:
+            row.truncate(width, overflow="ellipsis")
+        return rows[:height]
+
+    def _heading(self, alerts: list[Line], sites: int, now: float) -> Iterator[Text]:
+        levels = [alert["level"] for alert in alerts]
+        counts = [_counted(levels.count(level), level) for level in _STYLES if level in levels]
+        summary = ", ".join(counts) or "no alerts"
+        yield Text(f"{iso_time(round(now))}  {_counted(sites, 'site')}, {summary}", "bold")
+        feed, webhook = self._watcher.feed, self._watcher.webhook
+        if feed.problem:
+            yield Text(f"NOT LIVE. {printable(feed.problem)}", _STYLES["alarm"])
+        if webhook and webhook.problem:
+            waiting = _counted(webhook.waiting(), "alert")
+            yield Text(f"Webhook failing, {waiting} waiting: {webhook.problem}", _STYLES["warning"])
+
+    def _alert(self, alert: Line, now: float) -> Iterator[Text]:
+        style = _STYLES[alert["level"]] if alert["state"] == "raised" else "dim"
+        by = f" by {alert['acknowledged_by']}" if alert.get("acknowledged_by") else ""
+        when = f"{alert['state']}{by} {_span(now - unix_time(alert['time']))} ago"
+        head = Text.assemble(
+            (alert["level"].upper(), style), f"  {alert['site']}  ", printable(when)
+        )
+        yield head
+        action = f"Action: {alert['action']}" if alert.get("action") else ""
+        for text, style in ((alert["message"], ""), (action, "bold"), (alert["id"], "dim")):
+            body = Text(printable(text[:_LONGEST_TEXT]), style)
+            for row in body.wrap(self._console, max(self._console.width - 2, 1)) if text else ():
+                yield Text("  ") + row
+
+
+def _is_known(site: WatchedSite) -> bool:
+    contact = site.contact
+    return bool(contact.heard or contact.due or contact.lost_since or site.alerts())
+
+
+def _worst_first(site: WatchedSite) -> tuple[tuple[int, bool], bool, bool, str]:
+    worst = min(map(urgency, site.alerts()), default=(1, True))
+    return worst, site.contact.state in ("online", "asleep"), site.contact.mode == "dry", site.name
+
+
+def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Text]:
+    shown = sites if len(sites) <= room else sites[: room - 1]
+    table = [("Site", "State", "Mode", "Battery", "Last contact", "Next due", "Backlog")]
+    for site in shown:
+        contact = site.contact
+        volts = (contact.status or {}).get("battery_v")
+        battery = f"{volts:.1f} V" if isinstance(volts, int | float) and 0 <= volts < 1000 else "-"
+        heard = f"{_span(now - contact.heard)} ago" if contact.heard else "-"
+        due = "-"
+        if contact.due and contact.state in ("online", "asleep"):
+            span = _span(abs(contact.due - now))
+            due = f"in {span}" if contact.due >= now else f"{span} late"
+        mode = printable(contact.mode or "-")[:8]
+        table.append((site.name, contact.state, mode, battery, heard, due, str(contact.backlog)))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for place, cells in enumerate(table):
+        yield Text("  ".join(map(str.ljust, cells, widths)).rstrip(), "" if place else "bold")
+    if len(shown) < len(sites):
+        yield Text(f"and {_counted(len(sites) - len(shown), 'more site')}", "dim")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s".replace("ys", "ies")
+
+
+def _span(seconds: float) -> str:
+    for unit, size_s in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{seconds // size_s:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,89 @@
+"""What `watch` keeps across restarts, in SQLite."""
+
+import fcntl
+import json
+import secrets
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from config.errors import SlopewatchError
+from gateway.records import Json
+
+_TABLES = """
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+CREATE TABLE IF NOT EXISTS documents (
+    kind TEXT, site TEXT, name TEXT, body TEXT, PRIMARY KEY (kind, site, name));
+CREATE TABLE IF NOT EXISTS seen (
+    site TEXT, seq INTEGER, digest INTEGER, until_day INTEGER,
+    PRIMARY KEY (site, seq, digest)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS posts (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT, alert TEXT, rank INTEGER, body TEXT,
+    tries INTEGER DEFAULT 0, due REAL DEFAULT 0);
+CREATE INDEX IF NOT EXISTS posts_by_alert ON posts (site, alert);
+"""
+
+
+class UnusableStateError(SlopewatchError):
+    """The state folder is taken, damaged or cannot be written."""
+
+
+class Memory:
+    """With no folder, nothing outlives the process. Nothing is kept until `commit`."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        with ExitStack() as stack:
+            try:
+                if folder:
+                    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                    lock = stack.enter_context((folder / "lock").open("a"))
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                path = folder / "watch.db" if folder else ":memory:"
+                self.db = sqlite3.connect(path, check_same_thread=False)
+                stack.callback(self.db.close)
+                self.db.executescript(_TABLES)
+                self.client_id = self._client_id()
+            except BlockingIOError:
+                raise UnusableStateError(
+                    f"Another watch is using {folder}; give this one its own --state-dir."
+                ) from None
+            except (OSError, sqlite3.Error) as error:
+                raise self.failure(error) from None
+            self._open = stack.pop_all()
+
+    def close(self) -> None:
+        self._open.close()
+
+    def commit(self) -> None:
+        self.db.commit()
+
+    def failure(self, error: Exception) -> UnusableStateError:
+        return UnusableStateError(
+            f"Cannot keep state in {self.folder}: {getattr(error, 'strerror', None) or error}. "
+            "Check its permissions and free space; if it is damaged, move it away."
+        )
+
+    def documents(self, kind: str) -> Iterator[tuple[str, Json]]:
+        """Each with its site."""
+        query = "SELECT site, body FROM documents WHERE kind = ? ORDER BY rowid"
+        return ((site, json.loads(body)) for site, body in self.db.execute(query, [kind]))
+
+    def save(self, kind: str, site: str, name: str, document: Json) -> None:
+        """None deletes it."""
+        if document is None:
+            query = "DELETE FROM documents WHERE kind = ? AND site = ? AND name = ?"
+            self.db.execute(query, (kind, site, name))
+        else:
+            row = (kind, site, name, json.dumps(document))
+            self.db.execute("REPLACE INTO documents VALUES (?, ?, ?, ?)", row)
+
+    def _client_id(self) -> str:
+        for _, client_id in self.documents("session"):
+            return str(client_id)
+        client_id = f"slopewatch-watch-{secrets.token_hex(6)}"
+        self.save("session", "", "", client_id)
+        self.commit()
+        return client_id

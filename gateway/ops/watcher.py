@@ -1,0 +1,169 @@
+"""The loop of `watch`: take a batch, show it, store it, and only then confirm it to the broker."""
+
+import logging
+import math
+import sqlite3
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from config.errors import SlopewatchError
+from config.uplink import UplinkSettings
+from gateway.clock import Clock
+from gateway.lines import Line
+from gateway.ops.commanding import new_request
+from gateway.ops.feed import PASSING_SESSION_S, Feed
+from gateway.ops.fleet import Fleet
+from gateway.ops.memory import Memory
+from gateway.ops.messages import note_malformed
+from gateway.ops.webhook import Endpoint, Webhook
+from gateway.remote import keys
+from gateway.remote.signing import seal
+from gateway.uplink.link import Message
+
+log = logging.getLogger(__name__)
+
+_SESSION_S = 7 * 86400
+_TICK_S = 1.0
+_OPENING_QUIET_S = 0.25
+_LONGEST_OPENING_S = 2.0
+# What the broker has queued is taken to have come once a batch is this small, within these times.
+_SMALL_BATCH = 5
+_CATCHING_UP_S = (2.0, 600.0)
+_RESEND_LIFE_S = 86400.0
+
+
+class Watcher:
+    def __init__(
+        self,
+        settings: UplinkSettings,
+        site: str | None,
+        memory: Memory,
+        clock: Clock,
+        *,
+        grace_s: float,
+        key_path: Path | None = None,
+        endpoint: Endpoint | None = None,
+    ) -> None:
+        self._memory = memory
+        self._clock = clock
+        self._grace_s = grace_s
+        self._key_path = key_path
+        self._stopping = False
+        session_s = _SESSION_S if memory.folder else PASSING_SESSION_S
+        self.feed = Feed(settings, site, memory.client_id, session_s, lambda: self._stopping)
+        self.fleet = Fleet(memory, grace_s)
+        self.webhook = Webhook(endpoint, memory, self.feed.bell.ring) if endpoint else None
+        if site:
+            self.fleet.expect(site, clock.now())
+        self._connections = 0
+        self._connected_at = self._ticked_at = -math.inf
+        self._is_catching_up = True
+        self._must_reconcile = False
+        self._outage_began: float | None = None
+        self._judge_from = -math.inf
+
+    def stop(self) -> None:
+        """Safe in a signal handler and on any thread."""
+        self._stopping = True
+        self.feed.bell.ring()
+
+    def run(self, show: Callable[[list[Line]], None]) -> None:
+        """`show` is called about once a second at least, perhaps with no lines."""
+        try:
+            with ExitStack() as stack:
+                stack.callback(self.feed.close, forget_session=self._memory.folder is None)
+                self._finish(self._opening(), show)
+                while not self._stopping:
+                    messages = self.feed.take(_TICK_S)
+                    self._finish(self._take(messages) + self._tick(len(messages)), show)
+                if self.webhook:
+                    self.webhook.close(self._clock.now())
+                    self._memory.commit()
+        except sqlite3.Error as error:
+            raise self._memory.failure(error) from None
+
+    def _opening(self) -> list[Line]:
+        """Standing alerts first, the worst at the top, even those shown before a restart."""
+        lines: list[Line] = []
+        until = time.monotonic() + _LONGEST_OPENING_S
+        while time.monotonic() < until and (messages := self.feed.take(_OPENING_QUIET_S)):
+            lines += self._take(messages)
+        standing = self.fleet.standing()
+        places = {(alert["site"], alert["id"]): place for place, alert in enumerate(standing)}
+        steps = [line for line in lines if line["type"] == "alert"]
+        new = {(step["site"], step["id"]) for step in steps if "history" not in step}
+        steps += [a | {"repeat": True} for a in standing if (a["site"], a["id"]) not in new]
+        steps.sort(key=lambda step: places.get((step["site"], step["id"]), len(places)))
+        return steps + [line for line in lines if line["type"] != "alert"]
+
+    def _finish(self, lines: list[Line], show: Callable[[list[Line]], None]) -> None:
+        if self.webhook:
+            for line in lines:
+                if line["type"] == "alert" and not line.keys() & {"repeat", "history"}:
+                    self.webhook.add(line)
+            self.webhook.tick(self._clock.now())
+        show(lines)
+        self.fleet.save()
+        self._memory.commit()
+        self.feed.confirm()
+
+    def _take(self, messages: list[Message]) -> list[Line]:
+        now, lines = self._clock.now(), []
+        self._note_connection(now)
+        for topic, payload, retained in messages:
+            site, subtopic = self.feed.split(topic)
+            try:
+                lines += self.fleet.take(
+                    site, subtopic, payload, now, retained=retained, late=self._is_catching_up
+                )
+            except sqlite3.Error:
+                raise
+            # Whatever one site's message does, it would do again at each restart.
+            except Exception as error:  # noqa: BLE001
+                note_malformed(topic, error)
+        return lines
+
+    def _note_connection(self, now: float) -> None:
+        if self.feed.problem is not None:
+            self._outage_began = self._outage_began or now
+        elif self.feed.connections != self._connections:
+            self._connections, self._connected_at = self.feed.connections, time.monotonic()
+            self._is_catching_up = True
+            self._must_reconcile |= not self.feed.resumed
+            self.fleet.connected()
+            if self._outage_began is not None:
+                # The gateways may have been cut off too, and need time to come back.
+                self._judge_from = now + min(now - self._outage_began, self._grace_s)
+            self._outage_began = None
+
+    def _tick(self, batch: int) -> list[Line]:
+        now, ticked_at = self._clock.now(), time.monotonic()
+        shortest_s, longest_s = _CATCHING_UP_S
+        if ticked_at - self._connected_at > (shortest_s if batch < _SMALL_BATCH else longest_s):
+            self._is_catching_up = False
+        if ticked_at - self._ticked_at < _TICK_S / 2:
+            return []
+        self._ticked_at = ticked_at
+        lines = self.fleet.judge_broker(self.feed.problem, self._outage_began or now, now)
+        if self.feed.problem or self._is_catching_up or now < self._judge_from:
+            return lines
+        if self._must_reconcile:
+            self._must_reconcile = False
+            lines += self.fleet.withdraw_unheard(now)
+        return lines + self.fleet.judge_silences(now) + self.fleet.chase_gaps(now, self._asker)
+
+    def _asker(self, site: str) -> Callable[[int, int], None] | None:
+        try:
+            key = keys.read_key(keys.ops_key_file(self._key_path, site))
+        except SlopewatchError as error:
+            log.warning("Cannot ask %s for missing records without its key. %s", site, error)
+            return None
+
+        def ask(first: int, last: int) -> None:
+            span = {"action": "resend", "first": first, "last": last}
+            request = new_request(site, "watch", self._clock.now(), _RESEND_LIFE_S, **span)
+            self.feed.send_command(site, seal(request, key))
+
+        return ask
