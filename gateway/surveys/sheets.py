@@ -122,7 +122,7 @@ def twist_knots(sheet: Sheet) -> tuple[tuple[float, float], ...]:
 
 
 def _stated_unit(column: Column) -> str:
-    return (unit_in_cells(column) or column.unit).casefold()
+    return (unit_in_cells(column) or column.unit).casefold().strip("-")
 
 
 def _check_spacing(depths_m: Sequence[float], name: str) -> None:
