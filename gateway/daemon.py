@@ -8,7 +8,7 @@ import math
 import queue
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
@@ -144,9 +144,6 @@ class Daemon:
 
     def status(self) -> dict[str, Json]:
         return {"mode": self.core.mode, **self.parts.status()}
-
-    def uplink_paused(self) -> AbstractContextManager[None]:
-        return self._recorder.uplink_paused()
 
     def reload(self) -> None:
         if self.site_file is None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
@@ -42,9 +41,6 @@ class Host(Protocol):
     @property
     def timekeeper(self) -> Timekeeper | None:
         """None in fast time."""
-
-    def uplink_paused(self) -> AbstractContextManager[None]:
-        """For changes to rows that the uplink may know of. The parts are reloaded afterwards."""
 
     def post(self, task: Callable[[], None]) -> None:
         """Run this on the daemon's thread."""

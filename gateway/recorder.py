@@ -31,7 +31,7 @@ class _SiteWithoutDatabase(Site):
 
 class Recorder:
     def __init__(self, host: Host) -> None:
-        self.keeper = Keeper(host.site.database, self.uplink_paused)
+        self.keeper = Keeper(host.site.database, self._uplink_paused)
         self.timekeeper: Timekeeper | None = None
         self.uplink: Uplink | None = None
         # The store changed under the core and the parts, which must read it afresh.
@@ -73,7 +73,7 @@ class Recorder:
         self._receipts = []
 
     @contextmanager
-    def uplink_paused(self) -> Iterator[None]:
+    def _uplink_paused(self) -> Iterator[None]:
         """An uplink remembers what is in the store, so it cannot outlive a change to that."""
         was_running = self.uplink is not None
         self.stop_uplink()

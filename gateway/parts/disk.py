@@ -93,8 +93,6 @@ class Disk(Part):
         if self._has_pruned_unsent and not self._is_pruning:
             self._has_pruned_unsent = False
             self._tell_of_loss(now, 0, "pruned to make room")
-            with self._host.uplink_paused():
-                self._host.commit()
 
     def _tell_of_room(self, now: float, room: pruning.Room) -> None:
         """Pruning delivered history at the cap is routine, so ops hear of that only once."""

@@ -125,6 +125,12 @@ class Reader:
         delivered = self.delivered()
         return sum(last - first + 1 for first, last in delivered.gaps(self.last_seq()))
 
+    def verify(self) -> None:
+        """Read every page, which takes minutes for a large file on a card."""
+        verdict = self._query("PRAGMA quick_check(1)")[0][0]
+        if verdict != "ok":
+            raise damaged(self.path, verdict.splitlines()[-1])
+
     def size_bytes(self) -> tuple[int, int]:
         """The size of the file, and how much of that is in use."""
         page, total, free = (

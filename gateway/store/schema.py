@@ -81,6 +81,8 @@ def _connect(path: Path, options: str, readonly: bool) -> Database:
             db.enable_wal()
             db.execute(f"PRAGMA journal_size_limit = {_WAL_KEPT_BYTES}")
             migrations.apply(db)
+            # On a read-only disk SQLite opens the file for reading, and says nothing.
+            connection.executescript("BEGIN IMMEDIATE; DELETE FROM state WHERE 0; COMMIT")
     except BaseException:
         connection.close()
         raise

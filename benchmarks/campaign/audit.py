@@ -1,0 +1,128 @@
+"""Comparing what the gateway committed with what ops received, and both with the truth."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import cast
+
+from benchmarks.campaign.field import BEATS_TOLD_APART, MM_PER_BEAT, Field
+from benchmarks.campaign.inbox import Inbox, Version
+from gateway.lines import Line, json_lines
+from gateway.records import Measurement, Record
+from gateway.store import Store, StoreError
+
+# A reading can wait this long in a port while the daemon starts on a busy machine.
+_LATE_S = 10.0
+# The driver moves a logger's stamps by whole minutes.
+_LOGGER_SHIFT_S = 31.0
+
+
+class Audit:
+    def __init__(self, database: Path, field: Field, inbox: Inbox) -> None:
+        # Records that have yet to pass, as last seen in the database, and their true times.
+        self._committed: dict[int, Version] = {}
+        self._truth: dict[int, float] = {}
+        self._database = database
+        self._field = field
+        self._inbox = inbox
+        self._open_from = 1
+        self._beats: Counter[int] = Counter()
+        self._beats_through = -1
+        self.passed = self.destroyed = 0
+
+    def look(self) -> int | None:
+        """Note what is committed. Gives the last seq, or None if the file cannot be read."""
+        with suppress(StoreError), Store(self._database, readonly=True) as store:
+            last_seq = store.last_seq()
+            for seq, record in store.following(self._open_from, 1 << 30):
+                lines = json_lines("campaign", seq, record)
+                version = {line.get("channel", ""): line for line in lines}
+                if version != self._committed.get(seq):
+                    self._committed[seq], self._truth[seq] = version, self._true_time(record)
+            return last_seq
+        return None
+
+    def sensors_since(self, time: float) -> Counter[str]:
+        """How many readings taken since then are committed, by sensor."""
+        return Counter(
+            line["sensor"]
+            for seq, version in self._committed.items()
+            if (line := _any(version))["type"] == "reading" and self._truth[seq] >= time
+        )
+
+    def faults(self, through_seq: int, may_be_destroyed: int) -> Iterator[str]:
+        """Why the records up to this seq do not pass yet."""
+        yield from self._inbox.malformed
+        absent = [seq for seq, _ in self._open(through_seq) if seq not in self._inbox.records]
+        if len(absent) > may_be_destroyed:
+            yield f"{len(absent)} committed records never arrived, from seq {absent[0]}"
+        for seq, version in self._open(through_seq):
+            if seq not in absent:
+                yield from (f"seq {seq} {fault}" for fault in self._judge(seq, version))
+
+    def close(self, through_seq: int, *, may_repeat: bool) -> Iterator[str]:
+        """Pass these records. The logger's beats must each be there once."""
+        for seq, version in self._open(through_seq):
+            del self._committed[seq], self._truth[seq]
+            self.passed += 1
+            self.destroyed += seq not in self._inbox.records
+            if "displacement" in version:
+                self._beats[_beat(version)] += 1
+        self._open_from = through_seq + 1
+        newest = max(self._beats, default=-1)
+        for beat in range(self._beats_through + 1, newest + 1):
+            if not self._beats[beat]:
+                yield f"logger record {beat} was never stored"
+        self._beats_through = newest
+        for beat, count in self._beats.items():
+            if count > 1 and not may_repeat:
+                yield f"logger record {beat} was stored {count} times"
+            self._beats[beat] = min(count, 1)
+
+    def _open(self, through_seq: int) -> list[tuple[int, Version]]:
+        return [(seq, version) for seq, version in self._committed.items() if seq <= through_seq]
+
+    def _judge(self, seq: int, committed: Version) -> Iterator[str]:
+        arrivals = self._inbox.records[seq]
+        if any(_content(arrival) != _content(committed) for arrival in arrivals):
+            yield f"names different records: {arrivals} and {committed}"
+        if arrivals[-1] != committed:
+            yield f"was last heard as {arrivals[-1]}, but is stored as {committed}"
+        line = _any(arrivals[-1])
+        error_s = _seconds(line) - self._truth[seq]
+        allowed_s = _LATE_S + _LOGGER_SHIFT_S * ("logger_clock" in line.get("quality", ()))
+        if abs(error_s) > allowed_s or "clock_unset" in line.get("quality", ()):
+            yield f"is stamped {error_s:+.0f} s from the truth: {line}"
+        if "rain" in committed and committed["rain"]["value"]:
+            yield f"tells of rain on a dry day: {committed['rain']}"
+
+    def _true_time(self, record: Record) -> float:
+        beats = self._field.beats
+        raw = record.raw if isinstance(record, Measurement) else {}
+        if isinstance(celsius := raw.get("temperature"), float):
+            return beats[round(celsius * 100) :: BEATS_TOLD_APART][-1]
+        if isinstance(record, Measurement) and record.sensor == "crack":
+            return beats[round(cast(float, raw["signal"]))]
+        # The rest carry no count, but must fall at a time when the gateway had power.
+        return min(beats[-BEATS_TOLD_APART:], key=lambda time: abs(time - record.time))
+
+
+def _any(version: Version) -> Line:
+    return next(iter(version.values()))
+
+
+def _seconds(line: Line) -> float:
+    return datetime.fromisoformat(line["time"]).timestamp()
+
+
+def _beat(version: Version) -> int:
+    """The first record is the baseline, so a lost baseline shows as a wrong beat."""
+    return round(float(version["displacement"]["value"]) / MM_PER_BEAT)
+
+
+def _content(version: Version) -> list[Line]:
+    """What a corrected clock leaves alone."""
+    timeless = {"time": None, "quality": None, "failure_time": None, "earliest": None}
+    return [line | timeless | {"latest": None} for line in version.values()]

@@ -1,0 +1,54 @@
+"""Ops' end: a plain paho subscriber with a lasting session, which keeps all that it hears."""
+
+import threading
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from gateway.lines import Line
+from gateway.ops.messages import decode
+
+# The lines of one record, by channel; "" for an alert, mode change or forecast.
+Version = dict[str, Line]
+
+
+class Inbox:
+    def __init__(self, port: int) -> None:
+        # By seq, each arrival in order.
+        self.records: dict[int, list[Version]] = {}
+        # With a seq or without.
+        self.alerts: list[Line] = []
+        self.status: Line = {}
+        self.malformed: list[str] = []
+        self._subscribed = threading.Event()
+        self._client = Client(CallbackAPIVersion.VERSION2, "ops", clean_session=False)
+        self._client.on_message = self._take
+        self._client.on_subscribe = lambda *_: self._subscribed.set()
+        self._client.reconnect_delay_set(1, 1)
+        self._client.connect("127.0.0.1", port)
+        self._client.subscribe("slopewatch/campaign/#", qos=1)
+        self._client.loop_start()
+        if not self._subscribed.wait(60):
+            raise TimeoutError("The broker did not answer the subscription.")
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _take(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        try:
+            lines = decode("campaign", message.topic.split("/", 2)[2], message.payload)
+        except ValueError as error:
+            self.malformed.append(f"{message.topic}: {error}")
+            return
+        arrived: dict[int, Version] = {}
+        for line in lines:
+            if line["type"] == "status":
+                self.status = line
+            elif line["type"] == "alert":
+                self.alerts.append(line)
+            if line.get("seq") is not None:
+                arrived.setdefault(line["seq"], {})[line.get("channel", "")] = line
+        for seq, version in arrived.items():
+            self.records.setdefault(seq, []).append(version)

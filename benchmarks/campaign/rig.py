@@ -1,0 +1,128 @@
+"""The gateway, its instruments, its link and ops, and the check that follows each fault."""
+
+import random
+import signal
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Self
+
+from benchmarks.campaign.audit import Audit
+from benchmarks.campaign.field import Field
+from benchmarks.campaign.inbox import Inbox
+from benchmarks.campaign.process import Disk, GatewayProcess
+from simulators.broker import Broker
+from simulators.link import SimulatedLink
+
+_PATIENCE_S = 90.0
+_STEADY_READINGS = 6
+
+
+class CampaignError(AssertionError):
+    """The gateway broke a promise."""
+
+
+class Rig:
+    def __init__(self, folder: Path, seed: int) -> None:
+        self.folder = folder
+        self.random = random.Random(seed)
+        self.node = 1
+        self.alarms = 0
+        self.site_file = folder / "site.toml"
+        # Set by a fault that destroys part of the database.
+        self.is_damaged = False
+        self._is_armed = False
+        self._lost_before = 0
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.disk = stack.enter_context(closing(Disk(self.folder / "disk")))
+            self.database = self.disk.folder / "state" / "slopewatch.db"
+            self.broker = stack.enter_context(Broker(self.folder / "broker", program="mosquitto"))
+            self.link = stack.enter_context(SimulatedLink(self.broker.port))
+            self.inbox = stack.enter_context(closing(Inbox(self.broker.port)))
+            self.field = stack.enter_context(closing(Field(self.folder / "ports")))
+            self.audit = Audit(self.database, self.field, self.inbox)
+            self.gateway = GatewayProcess(self.site_file)
+            stack.callback(self.gateway.end)
+            self._write_site()
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def linger(self, most_s: float = 1.5) -> None:
+        """Let a fault last for a random time."""
+        time.sleep(self.random.uniform(0, most_s))
+
+    def wait(self, what: str, condition: Callable[[], object]) -> None:
+        self._wait(lambda: None if condition() else f"timed out waiting until {what}")
+
+    def wait_for_readings(self, count: int = 1, sensors: tuple[str, ...] = ()) -> int:
+        """Until each sensor has committed that many from now. Gives the last seq."""
+        since, last_seq = self.field.now(), None
+
+        def are_committed() -> bool:
+            nonlocal last_seq
+            last_seq, found = self.audit.look(), self.audit.sensors_since(since)
+            wanted = sensors or ("crack", "rain", f"tilt-{self.node}")
+            return last_seq is not None and all(found[sensor] >= count for sensor in wanted)
+
+        self.wait("new readings are committed", are_committed)
+        return last_seq or 0
+
+    def arm(self) -> None:
+        """Reload with a new tilt sensor, and let it settle."""
+        if not self._is_armed:
+            self.node += 1
+            self._write_site()
+            self.gateway.send(signal.SIGHUP)
+            self.wait_for_readings(_STEADY_READINGS, (f"tilt-{self.node}",))
+            self._is_armed = True
+
+    def slip(self) -> None:
+        self.field.tilt_deg = 10 - self.field.tilt_deg
+        self._is_armed = False
+        self.alarms += 1
+
+    def wait_for_alarm(self) -> None:
+        wanted = ("alarm", f"tilt-{self.node}")
+        self.wait(
+            "the alarm reaches ops",
+            lambda: any((line["level"], line["sensor"]) == wanted for line in self.inbox.alerts),
+        )
+
+    def check(self) -> None:
+        """With every fault mended, all that was committed must reach ops, rightly stamped."""
+        through_seq = self.wait_for_readings()
+
+        def first_fault() -> str | None:
+            self.audit.look()
+            lost = self.inbox.status.get("lost", 0)
+            # The count starts again when the file that held it is wiped.
+            declared = lost - self._lost_before if lost >= self._lost_before else lost
+            return next(self.audit.faults(through_seq, declared * self.is_damaged), None)
+
+        self._wait(first_fault)
+        for fault in self.audit.close(through_seq, may_repeat=self.is_damaged):
+            raise CampaignError(fault)
+        self.is_damaged = False
+        self._lost_before = self.inbox.status.get("lost", 0)
+        if any(line.startswith("Traceback") for line in self.gateway.log):
+            raise CampaignError("the daemon logged a traceback")
+
+    def _wait(self, objection: Callable[[], str | None]) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while reason := objection():
+            if self.gateway.has_died():
+                raise CampaignError("the daemon ended by itself")
+            if time.monotonic() > deadline:
+                raise CampaignError(reason)
+            time.sleep(0.1)
+
+    def _write_site(self) -> None:
+        self.site_file.write_text(
+            self.field.site_text(self.database.parent, self.link.port, self.node)
+        )
