@@ -110,7 +110,7 @@ def _item(value: object) -> tomlkit.items.Item:
         array = tomlkit.array()
         array.extend(map(_item, value))
         return array.multiline(any(isinstance(each, Mapping) for each in value))
-    item: tomlkit.items.Item = tomlkit.item(value)  # type: ignore[call-overload]
+    item: tomlkit.items.Item = tomlkit.item(value)
     return item
 
 

@@ -3,6 +3,7 @@
 import importlib
 import json
 from collections.abc import Mapping
+from typing import TypedDict
 
 from config.fields import FieldPart, parse_field
 from config.site import Site
@@ -16,8 +17,17 @@ from gateway.sensors.contract import Memory, Reducer
 _NOT_CALIBRATION = {"description", "chainage_m", "every"}
 
 
+class Zero(TypedDict, total=False):
+    # Without one, the sensor's next sound reading becomes the baseline.
+    baseline: Json
+    # The movement up to this zero, by channel.
+    carried: dict[str, Json]
+    # The number of the first logger record that it was taken from.
+    record: int | None
+
+
 class Station:
-    """Its state is under `baseline/`, `running/` and `carried/`, each followed by its name."""
+    """Its state is under `baseline/`, `running/`, `carried/` and `zeroed/`, then its name."""
 
     def __init__(self, name: str, site: Site, state: Mapping[str, Json]) -> None:
         self.name = name
@@ -29,19 +39,22 @@ class Station:
         self._reducer: Reducer = module.build(sensor, site)
         self._memory = Memory(state.get(f"baseline/{name}"), state.get(f"running/{name}") or {})
         self._carried: dict[str, Json] = state.get(f"carried/{name}") or {}
+        self._zeroed: dict[str, Json] = state.get(f"zeroed/{name}") or {}
         self._calibration = self._describe()
 
     @property
     def baseline(self) -> Json:
         return self._memory.baseline
 
-    def start_from(self, baseline: Json, earlier: Mapping[str, Json], journal: Journal) -> None:
-        """Measure from a new zero. `earlier` is the movement up to it, by channel."""
-        self._memory, self._carried = Memory(baseline), dict(earlier)
+    def start_from(self, zero: Zero, now: float, journal: Journal) -> None:
+        baseline = zero.get("baseline")
+        self._memory, self._carried = Memory(baseline), zero.get("carried", {})
+        self._zeroed = {"time": now, "measured": baseline is not None, "record": zero.get("record")}
         self._calibration = self._describe()
         journal.save(f"baseline/{self.name}", baseline)
         journal.save(f"running/{self.name}", None)
         journal.save(f"carried/{self.name}", self._carried or None)
+        journal.save(f"zeroed/{self.name}", self._zeroed)
 
     def is_in(self, sample: Sample) -> bool:
         return self.main_field in sample.values and sample.sensor in (None, self.name)
@@ -53,9 +66,10 @@ class Station:
             if part.name in sample.values
         }
         channels = self.reduce(raw, time, journal)
-        if sample.flags:
+        early = ("before_baseline",) if self._predates_zero(sample, time) else ()
+        if sample.flags or early:
             for name, channel in channels.items():
-                flags = (*channel.quality, *self._driver_flags(sample, name, raw))
+                flags = (*channel.quality, *early, *self._driver_flags(sample, name, raw))
                 channels[name] = channel._replace(quality=tuple(dict.fromkeys(flags)))
         return Measurement(time, self.name, self._kind, channels, raw, self._calibration)
 
@@ -70,6 +84,14 @@ class Station:
         if self._carried:
             self._add_carried(channels)
         return channels
+
+    def _predates_zero(self, sample: Sample, time: float) -> bool:
+        """A logger's backlog may be of the sensor that was there before.
+
+        Number and time must both say so, since either can be set back.
+        """
+        first, cursor = self._zeroed.get("record"), sample.cursor or {}
+        return bool(first and time < self._zeroed["time"] and cursor.get("record", first) < first)
 
     def _add_carried(self, channels: dict[str, Channel]) -> None:
         sensor = self.settings

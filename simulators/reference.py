@@ -7,7 +7,7 @@ from typing import Self
 
 from simulators.devices.datalogger import Datalogger, DataTable
 from simulators.devices.modbus import RainCounter
-from simulators.devices.sdi12 import Teros12
+from simulators.devices.sdi12 import Probe, Teros12, Wire
 from simulators.devices.tdr100 import Tdr100
 from simulators.devices.tdr_lines import GroutedCable, SoilProbe
 from simulators.devices.vedirect import Charger
@@ -29,8 +29,8 @@ EC5_DEPTHS_M = (0.5, 1.0)
 TEROS_DEPTHS_M = (1.5, 2.0)
 T4_DEPTHS_M = (0.6, 1.2, 2.0)
 
-_NODE_ZERO_MV = 1250.0
-_NODE_MV_PER_G = 625.0
+NODE_ZERO_MV = 1250.0
+NODE_MV_PER_G = 625.0
 _CABLE_LENGTH_M = 6.0
 _MM_PER_TIP = 0.2
 _PANEL_W = 40.0
@@ -90,7 +90,7 @@ class ReferenceSite:
             panel_w=lambda: _PANEL_W * self._sunshine(),
         )
         self.gauge = RainCounter(lambda: ground.rain_mm() // _MM_PER_TIP * _MM_PER_TIP)
-        self.probes = [
+        probes = [
             Teros12(
                 str(address),
                 partial(self.instruments.water_content, depth_m),
@@ -98,6 +98,8 @@ class ReferenceSite:
             )
             for address, depth_m in enumerate(TEROS_DEPTHS_M, start=1)
         ]
+        self._wire = Wire(*probes)
+        self.probes: list[Probe] = self._wire.probes
 
     def __enter__(self) -> Self:
         buses: dict[str, list[Device]] = {
@@ -106,7 +108,7 @@ class ReferenceSite:
             "tdr": [self.tester],
             "charger": [self.charger],
             "modbus": [self.gauge],
-            "sdi12": [*self.probes],
+            "sdi12": [self._wire],
         }
         self._ports.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
@@ -163,7 +165,7 @@ class ReferenceSite:
             if gravity is None:
                 self.base.motes[node].silent = True
             else:
-                self._node_mv[node] = [_NODE_ZERO_MV + _NODE_MV_PER_G * g for g in gravity]
+                self._node_mv[node] = [NODE_ZERO_MV + NODE_MV_PER_G * g for g in gravity]
         self.terminals["motes"].send(self.base.emit(), patience_s=0)
 
     def _mote(self, node: int) -> Mote:

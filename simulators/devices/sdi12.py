@@ -63,10 +63,17 @@ class Probe(Device):
 
 class Teros12(Probe):
     def __init__(
-        self, address: str, water_content: Callable[[], float], temperature_c: Callable[[], float]
+        self,
+        address: str,
+        water_content: Callable[[], float],
+        temperature_c: Callable[[], float],
+        serial: str = "",
     ) -> None:
         super().__init__(
-            address, "TER12", lambda: (1793.2 + 2578.0 * water_content(), temperature_c(), 120)
+            address,
+            "TER12",
+            lambda: (1793.2 + 2578.0 * water_content(), temperature_c(), 120),
+            serial,
         )
 
 

@@ -3,6 +3,7 @@
 import math
 import queue
 import signal
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import click
 
 from gateway.cli.demo_folder import DemoFolder
 from gateway.cli.options import BrokerAddress
+from gateway.cli.practice_line import send_deed, taking_deeds
 from gateway.clock import SystemClock
+from simulators.practice import DEEDS, Practice
 from simulators.reference import ReferenceSite
 from simulators.scenarios import SCENARIOS
 
@@ -33,7 +36,7 @@ def _a_number(context: click.Context, option: click.Parameter, value: float) -> 
     metavar="DIR",
     help="Where the site file, ports and database go.",
 )
-@click.option("--broker", type=BrokerAddress(), required=True, help="The broker for the site file.")
+@click.option("--broker", type=BrokerAddress(), help="The broker for the site file.")
 @click.option(
     "--interval",
     "interval_s",
@@ -60,10 +63,21 @@ def _a_number(context: click.Context, option: click.Parameter, value: float) -> 
     metavar="TIMES",
     help="Play the weather and the ground this much faster. Clocks keep real time.",
 )
+@click.option("--do", "deed", metavar="DEED", help=f"Act on a running simulator: {DEEDS}.")
 def command(
-    directory: Path, broker: tuple[str, int], interval_s: float, name: str, speed: float
+    directory: Path,
+    broker: tuple[str, int] | None,
+    interval_s: float,
+    name: str,
+    speed: float,
+    deed: str | None,
 ) -> None:
     """Serve the reference site's devices on pseudo-terminals until stopped."""
+    if deed is not None:
+        click.echo(send_deed(DemoFolder(directory).ports, deed))
+        return
+    if broker is None:
+        raise click.UsageError("Missing option '--broker'.")
     # Unlike an event, this queue is safe to use in a signal handler.
     stops: queue.SimpleQueue[int] = queue.SimpleQueue()
     clock, folder = SystemClock(), DemoFolder(directory)
@@ -78,10 +92,19 @@ def command(
             pace=min(interval_s / _FULL_PACE_INTERVAL_S, 1.0),
             speed=speed,
         ) as rig:
-            folder.write_site(broker, interval_s, cycle_s=interval_s)
-            click.echo(f"The devices are up. Next: slopewatch run --config {folder.site_file}")
-            while True:
-                rig.advance(clock.now())
-                with suppress(queue.Empty):
-                    stops.get(timeout=min(max(rig.next_report() - clock.now(), 0), interval_s))
-                    return
+            practice, turn = Practice(rig), threading.Lock()
+
+            def do(deed: str) -> str:
+                with turn:
+                    return practice.do(deed)
+
+            rig.advance(clock.now())
+            with taking_deeds(folder.ports, do):
+                folder.write_site(broker, interval_s, cycle_s=interval_s)
+                click.echo(f"The devices are up. Next: slopewatch run --config {folder.site_file}")
+                while True:
+                    with turn:
+                        rig.advance(clock.now())
+                    with suppress(queue.Empty):
+                        stops.get(timeout=min(max(rig.next_report() - clock.now(), 0), interval_s))
+                        return
