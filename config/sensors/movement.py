@@ -62,6 +62,21 @@ class LevelCalibration(Section):
     b: AxisCalibration = AxisCalibration()
 
 
+class SurveyedTop(Section):
+    """Movement of the top along A and B since the baseline, by a surveyor and by the string."""
+
+    surveyed_mm: tuple[float, float]
+    string_mm: tuple[float, float]
+    # A fixed bottom makes the survey a check. Otherwise the profile shifts to match it.
+    bottom_fixed: bool = True
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if max(map(abs, (*self.surveyed_mm, *self.string_mm))) > 100_000:
+            raise ValueError("the top has moved over 100 m; give millimetres since the baseline")
+        return self
+
+
 class IpiSensor(SensorBase):
     """An in-place inclinometer string. Arrays run in the order of `depths_m`."""
 
@@ -77,6 +92,11 @@ class IpiSensor(SensorBase):
     gauge_length_m: float = Field(gt=0, le=10)
     # One for each depth, or one for all.
     calibration: tuple[LevelCalibration, ...] = (LevelCalibration(),)
+    # At each depth, how far the A groove has turned clockwise from where it is at the top.
+    twist_deg: tuple[float, ...] = ()
+    # Compass bearing of A at the top. It adds the channel `direction`.
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)
+    surveyed_top: SurveyedTop | None = None
 
     @model_validator(mode="after")
     def _can_be_reduced(self) -> Self:
@@ -96,6 +116,19 @@ class IpiSensor(SensorBase):
             raise ValueError('input = "volts" needs a calibration with c = [C0, C1, ...] per axis')
         if not self.temperature and any(axis.needs_temperature for axis in axes):
             raise ValueError("the calibration corrects for temperature; name its field")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_oriented(self) -> Self:
+        if not self.b and (self.twist_deg or self.azimuth_deg is not None):
+            raise ValueError("twist_deg and azimuth_deg need both axes; name the field of b")
+        if self.twist_deg and len(self.twist_deg) != len(self.depths_m):
+            raise ValueError(
+                f"there are {len(self.twist_deg)} twists for {len(self.depths_m)} depths; "
+                "give one for each depth"
+            )
+        if any(abs(twist) > 180 for twist in self.twist_deg):
+            raise ValueError("twist_deg holds an angle beyond 180; give degrees from the top")
         return self
 
 

@@ -10,11 +10,14 @@ from drivers.contract import Value
 from gateway.records import Channel, Json
 from gateway.sensors.contract import Memory, Reducer
 from gateway.sensors.inputs import MISSING, plain
+from reduction.casing import direction_deg, top_adjustment, turned
 from reduction.inclinometer import shear_depth_m, summed_from_bottom, temperature_corrected
 from reduction.polynomial import polynomial
 
 Levels = Sequence[float | None]
 _POSSIBLE_C = (-60.0, 100.0)
+# The direction of less movement than this is noise.
+_LEAST_DIRECTED_MM = 1.0
 
 
 class IpiReducer:
@@ -23,6 +26,8 @@ class IpiReducer:
         self._count = len(sensor.depths_m)
         self._calibration = sensor.calibration * (self._count // len(sensor.calibration))
         self._axes = ("a", "b") if sensor.b else ("a",)
+        top = sensor.surveyed_top
+        self._top_mark = top and [*top.surveyed_mm, *top.string_mm]
         self._zeros: tuple[Json, dict[str, Levels]] = None, {}
 
     def reduce(self, time: float, raw: Mapping[str, Value], memory: Memory) -> dict[str, Channel]:
@@ -47,20 +52,40 @@ class IpiReducer:
         }
         if any(isinstance(v := raw.get(a), tuple) and len(v) != self._count for a in self._axes):
             flags += ("wrong_length",)
+        if self._sensor.twist_deg:
+            increments = _untwisted(increments, self._sensor.twist_deg)
+        shift_mm, top_check = self._surveyed_top(memory.baseline)
         channels = {}
         for axis, moved in increments.items():
             profile = summed_from_bottom(moved, depths_m)
-            rounded = tuple(None if mm is None else round(mm, 2) for mm in profile)
+            bottom_mm = shift_mm.real if axis == "a" else shift_mm.imag
+            rounded = tuple(None if mm is None else round(mm + bottom_mm, 2) for mm in profile)
             doubt = ("incomplete",) if None in profile else ()
             channels[f"displacement_{axis}"] = Channel(rounded, "mm", flags + doubt)
-        channels |= self._summary(list(increments.values()), flags)
+        channels |= self._summary(list(increments.values()), shift_mm, flags) | top_check
         if "temperature" in raw:
             known = [value for value in celsius if value is not None]
             mean_c = fmean(known) if known else None
             channels["temperature"] = plain(mean_c, "degC", 1, *_POSSIBLE_C)
         return channels
 
-    def _summary(self, increments: list[Levels], flags: tuple[str, ...]) -> dict[str, Channel]:
+    def _surveyed_top(self, baseline: Json) -> tuple[complex, dict[str, Channel]]:
+        """The bottom's own movement or, where the bottom is fixed, a check on the string."""
+        sensor, top = self._sensor, self._sensor.surveyed_top
+        if top is None or baseline.get("earlier_top") == self._top_mark:
+            return 0j, {}
+        axes = len(self._axes)
+        surveyed_mm, string_mm = complex(*top.surveyed_mm[:axes]), complex(*top.string_mm[:axes])
+        length_m = sensor.gauge_length_m * self._count
+        shift_mm, agrees = top_adjustment(surveyed_mm, string_mm, length_m, top.bottom_fixed)
+        if not top.bottom_fixed:
+            return shift_mm, {}
+        mismatch_mm = round(abs(surveyed_mm - string_mm), 2)
+        return 0j, {"top_mismatch": Channel(mismatch_mm, "mm", () if agrees else ("disagrees",))}
+
+    def _summary(
+        self, increments: list[Levels], shift_mm: complex, flags: tuple[str, ...]
+    ) -> dict[str, Channel]:
         """From the sound sensors alone, so that one dead sensor does not hide a slip above it."""
         sound = {
             depth: level
@@ -72,15 +97,22 @@ class IpiReducer:
             return {
                 "displacement": Channel(None, "mm", null),
                 "shear_depth": Channel(None, "m", null),
-            }
+            } | self._direction(0j, null)
         if len(sound) < self._count:
             flags += ("incomplete",)
-        top_mm = math.hypot(*map(sum, zip(*sound.values(), strict=True)))
+        top_mm = sum((complex(*level) for level in sound.values()), shift_mm)
         depth_m = shear_depth_m([math.hypot(*level) for level in sound.values()], list(sound))
         return {
-            "displacement": Channel(round(top_mm, 2), "mm", flags),
+            "displacement": Channel(round(abs(top_mm), 2), "mm", flags),
             "shear_depth": Channel(None if depth_m is None else round(depth_m, 2), "m", flags),
-        }
+        } | self._direction(top_mm, flags)
+
+    def _direction(self, top_mm: complex, flags: tuple[str, ...]) -> dict[str, Channel]:
+        if self._sensor.azimuth_deg is None:
+            return {}
+        clear_mm = top_mm if abs(top_mm) >= _LEAST_DIRECTED_MM else 0j
+        bearing = direction_deg(clear_mm, self._sensor.azimuth_deg)
+        return {"direction": Channel(bearing and float(round(bearing) % 360), "deg", flags)}
 
     def _levels(self, value: Value) -> Levels:
         if isinstance(value, tuple):
@@ -130,6 +162,9 @@ class IpiReducer:
         fits = isinstance(old, dict) and old.get("shape") == shape
         zeros = self._zeros_mm(old) if fits else {}
         joined = dict(old) if fits else {"shape": shape}
+        if self._top_mark and not fits:
+            # That survey counted from an earlier baseline, so it must not shift this one.
+            joined["earlier_top"] = self._top_mark
         for axis in self._axes:
             joined[axis] = levels = list(joined.get(axis) or [[None, None]] * self._count)
             for level, zero_mm in enumerate(zeros.get(axis) or [None] * self._count):
@@ -148,6 +183,20 @@ class IpiReducer:
             }
             self._zeros = baseline, zeros
         return self._zeros[1]
+
+
+def _untwisted(
+    increments: Mapping[str, Levels], twists_deg: Sequence[float]
+) -> dict[str, list[float | None]]:
+    """In the axes at the top. A level needs both of its own to give either."""
+    levels = [
+        None if a is None or b is None else turned(complex(a, b), twist)
+        for a, b, twist in zip(increments["a"], increments["b"], twists_deg, strict=True)
+    ]
+    return {
+        "a": [None if level is None else level.real for level in levels],
+        "b": [None if level is None else level.imag for level in levels],
+    }
 
 
 def _is_blank(readings: Mapping[str, Levels], running: dict[str, Json]) -> bool:
