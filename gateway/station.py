@@ -47,9 +47,10 @@ class Station:
         return self._memory.baseline
 
     def start_from(self, zero: Zero, now: float, journal: Journal) -> None:
-        baseline = zero.get("baseline")
+        baseline, had_one = zero.get("baseline"), self._memory.baseline is not None
         self._memory, self._carried = Memory(baseline), zero.get("carried", {})
         self._zeroed = {"time": now, "measured": baseline is not None, "record": zero.get("record")}
+        self._zeroed["unmarked"] = had_one
         self._calibration = self._describe()
         journal.save(f"baseline/{self.name}", baseline)
         journal.save(f"running/{self.name}", None)
@@ -66,10 +67,10 @@ class Station:
             if part.name in sample.values
         }
         channels = self.reduce(raw, time, journal)
-        early = ("before_baseline",) if self._predates_zero(sample, time) else ()
-        if sample.flags or early:
+        marks = self._zero_flags(sample, time, channels, journal)
+        if sample.flags or marks:
             for name, channel in channels.items():
-                flags = (*channel.quality, *early, *self._driver_flags(sample, name, raw))
+                flags = (*channel.quality, *marks, *self._driver_flags(sample, name, raw))
                 channels[name] = channel._replace(quality=tuple(dict.fromkeys(flags)))
         return Measurement(time, self.name, self._kind, channels, raw, self._calibration)
 
@@ -84,6 +85,18 @@ class Station:
         if self._carried:
             self._add_carried(channels)
         return channels
+
+    def _zero_flags(
+        self, sample: Sample, time: float, channels: Mapping[str, Channel], journal: Journal
+    ) -> tuple[str, ...]:
+        """The first value from a new zero is marked, so that its step is not taken for a slip."""
+        if self._predates_zero(sample, time):
+            return ("before_baseline",)
+        if self._zeroed.get("unmarked") and next(iter(channels.values())).value is not None:
+            self._zeroed = self._zeroed | {"unmarked": False}
+            journal.save(f"zeroed/{self.name}", self._zeroed)
+            return ("baseline_reset",)
+        return ()
 
     def _predates_zero(self, sample: Sample, time: float) -> bool:
         """A logger's backlog may be of the sensor that was there before.

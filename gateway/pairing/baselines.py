@@ -30,8 +30,8 @@ AGREEMENT = {
     "tdr_cable": Agreement(("reflection_change",), 10.0, "mrho"),
 }
 _SEARCH_BACK_S = (3600.0, 86400.0, 30 * 86400.0, 3660 * 86400.0)
-_DOUBTS_OF_TIME = {"logger_clock", "clock_unset", "clock_corrected"}
-_NO_BAR_TO_A_ZERO = {"baseline_reset", "cable_cut", "incomplete"}
+_SOUND_DESPITE = {"baseline_reset", "logger_clock", "clock_unset", "clock_corrected"}
+_NO_BAR_TO_A_ZERO = _SOUND_DESPITE | {"cable_cut", "incomplete"}
 
 
 def assess(
@@ -57,7 +57,7 @@ def assess(
         return Verdict("failed", reading, advice), None
     for seen in (*again, *sets):
         flags = {flag for channel in seen.channels.values() for flag in channel.quality}
-        if doubts := flags - _DOUBTS_OF_TIME - _NO_BAR_TO_A_ZERO:
+        if doubts := flags - _NO_BAR_TO_A_ZERO:
             return Verdict("failed", f"{len(sets)} sets", advice_for(sorted(doubts))), None
     # A string's live gauges can be zeroed; a dead one takes its own zero when it wakes.
     verdict = judge(Readings(again))
@@ -108,7 +108,7 @@ def _last_sound(
 
 def _sound(channels: Mapping[str, Channel], wanted: Sequence[str]) -> dict[str, Json]:
     present = {name: channels[name] for name in wanted if name in channels}
-    if any(c.value is None or set(c.quality) - _DOUBTS_OF_TIME for c in present.values()):
+    if any(c.value is None or set(c.quality) - _SOUND_DESPITE for c in present.values()):
         return {}
     return {n: list(c.value) if isinstance(c.value, tuple) else c.value for n, c in present.items()}
 

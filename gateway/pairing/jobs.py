@@ -172,7 +172,7 @@ def _modbus_unit(port: Port, device: Any, profiles: list[str]) -> Json:
     for profile in profiles:
         # An unknown unit is never written to: a trigger's register could be anything there.
         registers = device.model_copy(update={"profile": profile}).register_map().registers
-        keys = {"profile": None, "registers": registers, "timeout": 1.0, "retries": 0}
+        keys = {"profile": None, "registers": registers, "retries": 1}
         with suppress(SlopewatchError):
             if modbus.reads_plausibly(port, device.model_copy(update=keys)):
                 fitting.append(profile)

@@ -81,7 +81,8 @@ class Reader:
     def __init__(self, access: Access, site: Site, state: Mapping[str, Json], tell: Tell) -> None:
         self._access = access
         self._site = site
-        self._state = state
+        # The marks of a new zero belong to the stored history.
+        self._state = {key: value for key, value in state.items() if not key.startswith("zeroed/")}
         self._tell = tell
 
     def take(self, names: Iterable[str], sets: int = 1, fresh: bool = False) -> dict[str, Readings]:

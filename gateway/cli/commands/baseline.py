@@ -41,21 +41,21 @@ def command(
 ) -> None:
     """Take the zero that movement is measured from, as the mean of sets that agree."""
     access = Access(config_path)
-    site = access.site
+    site, state = access.site, access.state()
     names = [n for n in chosen(site, words or site.sensors) if site.sensors[n].kind in AGREEMENT]
     if not names:
         raise InputError("Only tilt nodes, strings, extensometers and TDR cables have a baseline.")
     if within and (math.isnan(within) or len({site.sensors[n].kind for n in names}) > 1):
         raise InputError("--within is a number in one kind's unit; name sensors of just one kind.")
     click.echo(f"Taking {sets} sets. Keep clear of the sensors.")
-    readings = Reader(access, site, access.state(), click.echo).take(names, sets, fresh=True)
+    readings = Reader(access, site, state, click.echo).take(names, sets, fresh=True)
     verdicts, zeros = {}, dict[str, Zero]()
     for name, each in readings.items():
         verdicts[name], baseline = assess(name, site, each, within)
         if baseline is not None:
             zeros[name] = {"baseline": baseline, "record": each.record}
     show(verdicts, site)
-    for name in [] if force else list(zeros):
+    for name in [n for n in zeros if not force and state.get(f"baseline/{n}") is not None]:
         kind = site.sensors[name].kind
         channels, (_, usual, unit) = readings[name].sets[-1].channels, AGREEMENT[kind]
         if (moved := size_of(kind, channels)) > _NOTABLE * usual:

@@ -48,7 +48,7 @@ class Field:
             pace=0.1,
         )
         self.rig.base.loss = 0.0
-        self.rig.advance(time.time())
+        stack.enter_context(self.rig).advance(time.time())
         self.do = Practice(self.rig).do
 
     def run(self, line, typing=None):
@@ -110,7 +110,6 @@ def field(tmp_path, slopewatch, monkeypatch):
     stop = threading.Event()
     with ExitStack() as stack:
         field = Field(tmp_path, slopewatch, monkeypatch, stack)
-        stack.enter_context(field.rig)
 
         def go_on():
             while not stop.wait(EVERY_S / 2):

@@ -1,6 +1,5 @@
 import json
 import math
-import time
 from contextlib import nullcontext
 from itertools import count
 
@@ -28,6 +27,8 @@ def bend(field, a_deg):
     reading = field.rig.instruments.string(3.0, [0.25] * 10, 0.5)
     fixed = reading._replace(a_deg=list(a_deg), b_deg=[0.1] * 10)
     field.rig.instruments.string = lambda *_: fixed
+    records = field.rig.table.next_record
+    field.until(lambda: field.rig.table.next_record > records + 3)
 
 
 def read(field, sensor):
@@ -108,26 +109,26 @@ def test_a_replaced_string_keeps_its_profile_and_a_dead_gauge_loses_none_of_it(f
     bend(field, sheared(0))
     field.ok(STRING)
     field.sample_fast()
-    field.ok("baseline --sets 2 --within 100")
-    field.ok("baseline --sets 2 --force")
+    field.ok("baseline")
     with field.gateway():
         bend(field, sheared(2))
         field.more_readings("ipi-1", 3)
         bend(field, sheared(3, top=math.nan))
         field.more_readings("ipi-1", 3)
-    before, records = movement_alerts(field), field.rig.table.next_record
+    before = movement_alerts(field)
     # The logger goes on recording the old string, and these records are collected afterwards.
-    field.until(lambda: field.rig.table.next_record > records + 2)
+    bend(field, sheared(3, top=math.nan))
     bend(field, [angle + 4 for angle in sheared(0)])
     field.ok("replace ipi-1 --ago 0")
-    replaced = time.time()
     with field.gateway():
         new = field.more_readings("ipi-1", 4)
     assert new.channels["displacement_a"].value == pytest.approx([3] * 5 + [0] * 5, abs=0.02)
     assert (new.good("displacement"), new.good("shear_depth")) == (3, 2.25)
     late = [seen for seen in field.stored("ipi-1") if "carried" in seen.calibration]
     assert "before_baseline" in late[0].channels["displacement"].quality
-    assert all(seen.good("displacement") == 3 for seen in late if seen.time > replaced)
+    sound = [s for s in late if "before_baseline" not in s.channels["displacement"].quality]
+    assert sound[0].channels["displacement"] == (3, "mm", ("baseline_reset",))
+    assert {seen.good("displacement") for seen in sound[1:]} == {3}
     assert movement_alerts(field) == before
 
 
