@@ -28,7 +28,6 @@ class Audit:
         self._field = field
         self._inbox = inbox
         self._open_from = 1
-        self._beats: Counter[int] = Counter()
         self._beats_through = -1
         self.passed = self.destroyed = 0
 
@@ -52,34 +51,39 @@ class Audit:
             if (line := _any(version))["type"] == "reading" and self._truth[seq] >= time
         )
 
-    def faults(self, through_seq: int, may_be_destroyed: int) -> Iterator[str]:
-        """Why the records up to this seq do not pass yet."""
+    def faults(self, through_seq: int, declared_lost: int | None) -> Iterator[str]:
+        """Why the records up to this seq do not pass yet. A loss is declared only after damage."""
         yield from self._inbox.malformed
         absent = [seq for seq, _ in self._open(through_seq) if seq not in self._inbox.records]
-        if len(absent) > may_be_destroyed:
+        if len(absent) > (declared_lost or 0):
             yield f"{len(absent)} committed records never arrived, from seq {absent[0]}"
+        beats = self._beats(through_seq)
+        if len(missed := self._missed(beats)) > (declared_lost or 0):
+            yield f"logger records {missed} were never stored"
+        # Damage can take the logger's cursor, and then its table is collected again.
+        for beat, count in beats.items() if declared_lost is None else ():
+            if count > 1 or beat <= self._beats_through:
+                yield f"logger record {beat} was stored twice"
         for seq, version in self._open(through_seq):
             if seq not in absent:
                 yield from (f"seq {seq} {fault}" for fault in self._judge(seq, version))
 
-    def close(self, through_seq: int, *, may_repeat: bool) -> Iterator[str]:
-        """Pass these records. The logger's beats must each be there once."""
-        for seq, version in self._open(through_seq):
+    def close(self, through_seq: int) -> None:
+        """These records have passed."""
+        beats = self._beats(through_seq)
+        self.destroyed += len(self._missed(beats))
+        self._beats_through = max([self._beats_through, *beats])
+        for seq, _ in self._open(through_seq):
             del self._committed[seq], self._truth[seq]
             self.passed += 1
             self.destroyed += seq not in self._inbox.records
-            if "displacement" in version:
-                self._beats[_beat(version)] += 1
         self._open_from = through_seq + 1
-        newest = max(self._beats, default=-1)
-        for beat in range(self._beats_through + 1, newest + 1):
-            if not self._beats[beat]:
-                yield f"logger record {beat} was never stored"
-        self._beats_through = newest
-        for beat, count in self._beats.items():
-            if count > 1 and not may_repeat:
-                yield f"logger record {beat} was stored {count} times"
-            self._beats[beat] = min(count, 1)
+
+    def _beats(self, through_seq: int) -> Counter[int]:
+        return Counter(_beat(v) for _, v in self._open(through_seq) if "displacement" in v)
+
+    def _missed(self, beats: Counter[int]) -> list[int]:
+        return [b for b in range(self._beats_through + 1, max(beats, default=0)) if not beats[b]]
 
     def _open(self, through_seq: int) -> list[tuple[int, Version]]:
         return [(seq, version) for seq, version in self._committed.items() if seq <= through_seq]

@@ -4,12 +4,10 @@ import random
 import signal
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
+from benchmarks.campaign import disk_faults
 from benchmarks.campaign.rig import CampaignError, Rig
-from gateway.store import Store, StoreError
 
-_PAGE_BYTES = 4096
 _HOUR_S = 3600.0
 _YEAR_S = 365 * 24 * _HOUR_S
 
@@ -23,7 +21,7 @@ def fault(strike: Callable[[Rig], None]) -> Callable[[Rig], None]:
 
 def _outage(rig: Rig, strike: Callable[[], object], mend: Callable[[], object]) -> None:
     """Sometimes the ground slips meanwhile, and sometimes the daemon is killed."""
-    is_slipping, is_killed = rig.random.random() < 0.3, rig.random.random() < 0.2
+    is_slipping, is_killed = rig.perhaps(0.3), rig.perhaps(0.2)
     if is_slipping:
         rig.arm()
     strike()
@@ -47,7 +45,7 @@ def _restart(rig: Rig) -> None:
 @fault
 def kill(rig: Rig) -> None:
     """While it runs, and sometimes again while it starts."""
-    for _ in range(rig.random.choice((1, 1, 2))):
+    for _ in range(1 + rig.perhaps(0.3)):
         rig.linger()
         _restart(rig)
 
@@ -114,77 +112,9 @@ def offline_start(rig: Rig) -> None:
     rig.link.restore()
 
 
-@fault
-def full_disk(rig: Rig) -> None:
-    def fill() -> None:
-        rig.disk.fill() if rig.disk.is_real else rig.gateway.forbid_writing(True)
-
-    rig.arm()
-    if rig.random.random() < 0.5:
-        rig.gateway.end(rig.random.choice((signal.SIGKILL, signal.SIGTERM)))
-    fill()
-    _alarm_without_a_disk(rig)
-
-
-@fault
-def read_only_disk(rig: Rig) -> None:
-    rig.arm()
-    at_start = rig.random.random() < 0.5
-    if at_start:
-        rig.gateway.end(rig.random.choice((signal.SIGKILL, signal.SIGTERM)))
-    if at_start and rig.disk.is_real:
-        rig.disk.make_read_only()
-    else:
-        rig.gateway.forbid_writing(True)
-    _alarm_without_a_disk(rig)
-
-
-def _alarm_without_a_disk(rig: Rig) -> None:
-    rig.gateway.start()
-    rig.linger()
-    rig.slip()
-    rig.wait_for_alarm()
-    rig.disk.mend()
-    rig.gateway.forbid_writing(False)
-
-
-@fault
-def damaged_database(rig: Rig) -> None:
-    """Random bytes over the first page or over others, or a file cut short or wiped."""
-    repairs = set(rig.database.parent.glob("*.damaged-*"))
-    if is_stopped := rig.random.random() < 0.5:
-        rig.gateway.end(signal.SIGTERM)
-    else:
-        # The log would otherwise hide most damage to the file.
-        with suppress(StoreError), Store(rig.database) as store:
-            store.checkpoint()
-    rig.audit.look()
-    rig.is_damaged = True
-    pages = rig.database.stat().st_size // _PAGE_BYTES
-    kind = rig.random.choice(("first page", "pages", "pages", "cut short", "wiped"))
-    spoilt = {"first page": [0], "wiped": range(pages), "cut short": []}.get(
-        kind, [rig.random.randrange(1, pages) for _ in range(4)]
-    )
-    with rig.database.open("r+b") as file:
-        for page in spoilt:
-            file.seek(page * _PAGE_BYTES)
-            file.write(rig.random.randbytes(_PAGE_BYTES))
-        if kind == "cut short":
-            file.truncate(rig.random.randrange(pages) * _PAGE_BYTES)
-    if is_stopped:
-        rig.gateway.start()
-    rig.wait(
-        "the database is sound",
-        lambda: set(rig.database.parent.glob("*.damaged-*")) - repairs or _reads_whole(rig),
-    )
-
-
-def _reads_whole(rig: Rig) -> bool:
-    """A reader that meets damage tells the daemon."""
-    with suppress(StoreError), Store(rig.database, readonly=True) as store:
-        store.verify()
-        return True
-    return False
+fault(disk_faults.full_disk)
+fault(disk_faults.read_only_disk)
+fault(disk_faults.damaged_database)
 
 
 def _power_cut(rig: Rig, off_s: float, wrong_by_s: float) -> None:
@@ -211,7 +141,7 @@ def waking_in_the_past(rig: Rig) -> None:
 
 def _step_and_return(rig: Rig, sign: int) -> None:
     """With a time service the step is ignored; without one it is followed, then undone."""
-    if rig.random.random() < 0.5:
+    if rig.perhaps(0.5):
         _power_cut(rig, 0, 0)
     offset_s = rig.field.skipped_s + sign * rig.random.choice((_HOUR_S, 0.5 * _YEAR_S, 9 * _YEAR_S))
     rig.gateway.set_board(offset_s=offset_s, is_synchronised=False)

@@ -14,7 +14,7 @@ Version = dict[str, Line]
 
 
 class Inbox:
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, site: str = "campaign") -> None:
         # By seq, each arrival in order.
         self.records: dict[int, list[Version]] = {}
         # With a seq or without.
@@ -27,7 +27,7 @@ class Inbox:
         self._client.on_subscribe = lambda *_: self._subscribed.set()
         self._client.reconnect_delay_set(1, 1)
         self._client.connect("127.0.0.1", port)
-        self._client.subscribe("slopewatch/campaign/#", qos=1)
+        self._client.subscribe(f"slopewatch/{site}/#", qos=1)
         self._client.loop_start()
         if not self._subscribed.wait(60):
             raise TimeoutError("The broker did not answer the subscription.")
@@ -37,8 +37,9 @@ class Inbox:
         self._client.loop_stop()
 
     def _take(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        _, site, subtopic = message.topic.split("/", 2)
         try:
-            lines = decode("campaign", message.topic.split("/", 2)[2], message.payload)
+            lines = decode(site, subtopic, message.payload)
         except ValueError as error:
             self.malformed.append(f"{message.topic}: {error}")
             return

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from benchmarks.campaign.audit import Audit
-from benchmarks.campaign.field import Field
+from benchmarks.campaign.field import BEAT_S, Field
 from benchmarks.campaign.inbox import Inbox
 from benchmarks.campaign.process import Disk, GatewayProcess
 from simulators.broker import Broker
@@ -27,6 +27,8 @@ class Rig:
     def __init__(self, folder: Path, seed: int) -> None:
         self.folder = folder
         self.random = random.Random(seed)
+        # Faults last two beats, and bring no others with them.
+        self.is_brief = False
         self.node = 1
         self.alarms = 0
         self.site_file = folder / "site.toml"
@@ -55,7 +57,10 @@ class Rig:
 
     def linger(self, most_s: float = 1.5) -> None:
         """Let a fault last for a random time."""
-        time.sleep(self.random.uniform(0, most_s))
+        time.sleep(min(2 * BEAT_S, most_s) if self.is_brief else self.random.uniform(0, most_s))
+
+    def perhaps(self, chance: float) -> bool:
+        return self.random.random() < chance and not self.is_brief
 
     def wait(self, what: str, condition: Callable[[], object]) -> None:
         self._wait(lambda: None if condition() else f"timed out waiting until {what}")
@@ -100,18 +105,22 @@ class Rig:
 
         def first_fault() -> str | None:
             self.audit.look()
-            lost = self.inbox.status.get("lost", 0)
-            # The count starts again when the file that held it is wiped.
-            declared = lost - self._lost_before if lost >= self._lost_before else lost
-            return next(self.audit.faults(through_seq, declared * self.is_damaged), None)
+            return next(self.audit.faults(through_seq, self._declared_lost()), None)
 
         self._wait(first_fault)
-        for fault in self.audit.close(through_seq, may_repeat=self.is_damaged):
-            raise CampaignError(fault)
+        self.audit.close(through_seq)
         self.is_damaged = False
         self._lost_before = self.inbox.status.get("lost", 0)
         if any(line.startswith("Traceback") for line in self.gateway.log):
             raise CampaignError("the daemon logged a traceback")
+
+    def _declared_lost(self) -> int | None:
+        """Only damage excuses a loss, and only one that ops were told of."""
+        if not self.is_damaged:
+            return None
+        lost: int = self.inbox.status.get("lost", 0)
+        # The count starts again when the file that held it is wiped.
+        return lost - self._lost_before if lost >= self._lost_before else lost
 
     def _wait(self, objection: Callable[[], str | None]) -> None:
         deadline = time.monotonic() + _PATIENCE_S

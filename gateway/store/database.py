@@ -42,7 +42,7 @@ class Store(Reader):
     def confirm(self, receipt: Receipt) -> None:
         """Note records as delivered. Their rows stay."""
         with self.transaction():
-            self.set_delivered(Spans([*self.delivered(), *receipt.spans]))
+            self.set_delivered(self.delivered().joined(receipt.spans))
 
     def set_delivered(self, delivered: Spans) -> None:
         with self.transaction() as connection:

@@ -23,7 +23,7 @@ from gateway.store.held import Held
 from gateway.store.restamping import Correction
 from gateway.store.schema import NOWHERE
 from gateway.store.spans import Receipt, Spans
-from gateway.store.spare import SEQ_MARGIN, Spare
+from gateway.store.spare import SEQ_MARGIN, Mark, Spare
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +52,13 @@ class Keeper:
         self._state: dict[str, str] = {}
         self._knows_state = False
         self._changed: set[str] = set()
-        self._acknowledged = Spans()
+        self._delivered, self._acknowledged = Spans(), Spans()
         self._corrections: list[Correction] = []
         self._inode: int | None = None
         self._is_damaged = False
         self._last_seq = 0
         self._repair_after = 0.0
+        self._logged: list[str] = []
 
     def open(self) -> None:
         """Raises only for a file from a newer version."""
@@ -90,9 +91,10 @@ class Keeper:
 
     def confirm(self, receipt: Receipt) -> None:
         self._acknowledged.update(receipt.spans)
+        self._delivered.update(receipt.spans)
         if self._is_writable() and self.problem is None:
             with self._noting_failure():
-                self.store.confirm(Receipt(tuple(self._acknowledged)))
+                self.store.confirm(Receipt(tuple(self._acknowledged.runs())))
                 self._acknowledged = Spans()
 
     def correct(self, correction: Correction, state: Mapping[str, Json]) -> None:
@@ -121,8 +123,8 @@ class Keeper:
         found = None
         if self._is_damaged or damage_note(self._path).exists():
             self._is_damaged = True
-            state = self.state() if self._knows_state else None
-            found = salvage.salvage(self._path, state, self._last_seq)
+            known = salvage.Known(self.state(), self._delivered, self._last_seq)
+            found = salvage.salvage(self._path, known if self._knows_state else None)
         with self._unread():
             if found is not None:
                 self._replace_store(Store(NOWHERE))
@@ -145,7 +147,7 @@ class Keeper:
     def _reopen(self) -> None:
         """For writing; failing that for reading, so that the baselines and backlog still serve."""
         self._replace_store(Store(NOWHERE))
-        used_seq = self._spare.last_seq()
+        used_seq = self._spare.mark().last_seq
         if used_seq and self._path.exists() and not self._path.stat().st_size:
             raise damaged(self._path, "it is empty")
         try:
@@ -163,6 +165,7 @@ class Keeper:
     def _adopt(self, store: Store) -> None:
         self._replace_store(store)
         self._last_seq = store.last_seq()
+        self._delivered = store.delivered().joined(self._acknowledged)
         for key, value in store.state().items():
             if key not in self._changed:
                 self._state[key] = json.dumps(value)
@@ -204,15 +207,15 @@ class Keeper:
         changes = {key: json.loads(self._state.get(key, "null")) for key in self._changed}
         with self.store.transaction():
             if self._acknowledged:
-                self.store.confirm(Receipt(tuple(self._acknowledged)))
+                self.store.confirm(Receipt(tuple(self._acknowledged.runs())))
             for correction in self._corrections:
                 restamping.correct(self.store, correction)
             self._commit_what_can_be(changes)
-            last_seq = self.store.last_seq()
+            last_seq, delivered = self.store.last_seq(), self.store.delivered()
         self.held.clear()
         self._acknowledged, self._corrections, self._changed = Spans(), [], set()
-        self._last_seq = last_seq
-        self._spare.note(last_seq, self._state)
+        self._last_seq, self._delivered = last_seq, delivered
+        self._spare.note(Mark(last_seq, len(Spans(delivered.gaps(last_seq)))), self._state)
 
     def _commit_what_can_be(self, changes: Mapping[str, Json]) -> None:
         """One record that no row can hold must not keep out the rest for ever."""
@@ -247,6 +250,7 @@ class Keeper:
             )
 
     def _note_problem(self, problem: str) -> None:
-        if self.problem is None:
+        if self.problem is None or problem not in self._logged:
+            self._logged = [*self._logged[-3:], problem]
             log.error("%s Readings wait in memory, and alerts still go out.", problem)
         self.problem = problem

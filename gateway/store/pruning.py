@@ -36,7 +36,6 @@ class Room:
 class Pruned:
     rows: int = 0
     # Of those, what the broker never had.
-    unsent_waveforms: int = 0
     unsent_records: int = 0
 
 
@@ -53,23 +52,21 @@ def is_mostly_unsent(store: Store) -> bool:
     """Whether pruning will soon run out of delivered records."""
     enough = store.backlog() // 4
     with store.transaction() as connection:
-        return len(_oldest(connection, "records", list(store.delivered()), enough)) < enough
+        return len(_oldest(connection, "records", store.delivered().runs(), enough)) < enough
 
 
 def prune(store: Store, most_rows: int) -> Pruned:
     """Oldest first: delivered waveforms, delivered records, unsent waveforms, unsent records."""
     with store.transaction() as connection:
         delivered = store.delivered()
-        for is_sent, spans in ((True, list(delivered)), (False, [(1, store.last_seq())])):
+        for is_sent, spans in ((True, delivered.runs()), (False, [(1, store.last_seq())])):
             for table in _PRUNABLE:
                 seqs = _oldest(connection, table, spans, most_rows)
                 if not seqs:
                     continue
                 connection.executemany(f"DELETE FROM {table} WHERE seq = ?", [(s,) for s in seqs])
-                if is_sent:
+                if is_sent or table == "waveforms":
                     return Pruned(len(seqs))
-                if table == "waveforms":
-                    return Pruned(len(seqs), unsent_waveforms=len(seqs))
                 store.confirm(Receipt(tuple(Spans((seq, seq) for seq in seqs))))
                 return Pruned(len(seqs), unsent_records=len(seqs))
     return Pruned()

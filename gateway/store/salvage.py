@@ -1,32 +1,34 @@
 """Replacing a damaged database with a new one that holds whatever could be read."""
 
-import json
 import shutil
-import sqlite3
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from gateway.records import Json, Record
-from gateway.store import rows
+from gateway.records import Json
 from gateway.store.database import Store
-from gateway.store.errors import BAD_ROW, damage_note
+from gateway.store.errors import damage_note
 from gateway.store.spans import Span, Spans
 from gateway.store.spare import SEQ_MARGIN, Spare, sync_path
+from gateway.store.wreck import Wreck, open_damaged
 
-_UNREADABLE = (sqlite3.Error, MemoryError, OverflowError, *BAD_ROW)
-_CHUNK_SEQS = 512
 # No rule runs meanwhile, so the copying stops after these times.
 _UNSENT_LIMIT_S = 120.0
 _HISTORY_LIMIT_S = 20.0
 _LEAST_FREE_BYTES = 8_000_000
 _FILES_KEPT = 2
 _SIDE_FILES = ("-wal", "-shm")
-_RECORDS = """SELECT seq, time_ms, type, layout, calibration, body, raw FROM records
-    WHERE seq BETWEEN ? AND ?"""
+
+
+@dataclass(frozen=True, slots=True)
+class Known:
+    """What a daemon that had the file open can say without reading it."""
+
+    state: Mapping[str, Json]
+    delivered: Spans
+    last_seq: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,36 +42,40 @@ def draft_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.salvaged")
 
 
-def salvage(path: Path, state: Mapping[str, Json] | None, least_seq: int) -> Salvaged:
-    """Build the new file beside the old. `state` is given by a daemon that still knows it."""
+def salvage(path: Path, known: Known | None) -> Salvaged:
+    """Build the new file beside the old."""
     draft, spare = draft_of(path), Spare(path)
     for suffix in ("", *_SIDE_FILES):
         Path(f"{draft}{suffix}").unlink(missing_ok=True)
     # Closing a new store puts its schema in the file itself.
     Store(draft).close()
-    with closing(_open_damaged(path, draft)) as connection, Store(draft) as new:
-        old = _Wreck(connection)
-        known_seq = max(least_seq, spare.last_seq())
-        last_seq = max(known_seq, old.last_seq())
-        delivered = old.delivered(last_seq)
-        saved, began = Spans(), time.monotonic()
-        unsent = list(delivered.gaps(last_seq))
-        with new.transaction():
-            new.commit([], old.state(spare.baselines()) if state is None else state)
-            for spans, limit_s in ((unsent, _UNSENT_LIMIT_S), (list(delivered), _HISTORY_LIMIT_S)):
-                for chunk in _newest_first(spans):
-                    is_short = shutil.disk_usage(path.parent).free < _LEAST_FREE_BYTES
-                    if time.monotonic() - began > limit_s or (is_short and spans is not unsent):
-                        break
-                    for seq, record in old.records(*chunk):
-                        new.restore(seq, record)
-                        saved.update([(seq, seq)])
-            lost = Spans(Spans([*delivered, *saved]).gaps(last_seq))
-            new.set_delivered(Spans([*delivered, *lost]))
-            # With no trace of the last seq, the time in ms is beyond any that a site can reach.
-            new.skip_to(last_seq + SEQ_MARGIN if last_seq else int(time.time() * 1000))
-            new.index_newest()
-    return Salvaged(len(saved), len(lost))
+    with closing(open_damaged(path, draft)) as connection, Store(draft) as new, new.transaction():
+        old, mark = Wreck(connection), spare.mark()
+        last_seq = max(known.last_seq if known else old.last_seq(), mark.last_seq)
+        delivered = known.delivered if known else old.delivered(last_seq)
+        new.commit([], known.state if known else old.state(spare.baselines()))
+        saved = _copy(old, new, list(delivered.gaps(last_seq)), _UNSENT_LIMIT_S, 0)
+        lost = Spans(delivered.joined(saved).gaps(last_seq))
+        history = _copy(old, new, delivered.runs(), _HISTORY_LIMIT_S, _LEAST_FREE_BYTES)
+        new.set_delivered(delivered.joined(lost))
+        # With no trace of the last seq, the time in ms is beyond any that a site can reach.
+        new.skip_to(last_seq + SEQ_MARGIN if last_seq else int(time.time() * 1000))
+        new.index_newest()
+    # The file may no longer say what was delivered.
+    most_unsent = mark.backlog + last_seq - mark.last_seq
+    return Salvaged(len(saved) + len(history), min(len(lost), most_unsent))
+
+
+def _copy(old: Wreck, new: Store, spans: list[Span], limit_s: float, free_bytes: int) -> Spans:
+    """Newest first, until the time is up or the disk has only `free_bytes` left."""
+    saved, until = Spans(), time.monotonic() + limit_s
+    for chunk in (chunk for span in reversed(spans) for chunk in old.chunks(*span)):
+        if time.monotonic() > until or shutil.disk_usage(new.path.parent).free < free_bytes:
+            break
+        for seq, record in old.records(*chunk):
+            new.restore(seq, record)
+            saved.update([(seq, seq)])
+    return saved
 
 
 def swap_in(path: Path) -> Path:
@@ -98,98 +104,3 @@ def finish_swap(path: Path) -> None:
         leftover.unlink(missing_ok=True)
     draft_of(path).rename(path)
     sync_path(path.parent)
-
-
-def _open_damaged(path: Path, empty: Path) -> sqlite3.Connection:
-    """Tables start on the same pages in every store, so a lost first page can be replaced."""
-    for may_graft in (True, False):
-        with suppress(*_UNREADABLE, OSError):
-            connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-            try:
-                # This also makes SQLite put up with a file that was cut short.
-                connection.execute("PRAGMA writable_schema = ON")
-                connection.execute("SELECT 1 FROM records, state, delivered, layouts LIMIT 0")
-                return connection
-            except _UNREADABLE:
-                connection.close()
-            if may_graft:
-                _graft_first_page(empty, path)
-    return sqlite3.connect(":memory:")
-
-
-def _graft_first_page(empty: Path, path: Path) -> None:
-    whole = empty.read_bytes()
-    page = bytearray(whole[: int.from_bytes(whole[16:18])])
-    # A page count of zero tells SQLite to go by the size of the file.
-    page[28:32] = bytes(4)
-    with path.open("r+b") as file:
-        file.write(page)
-
-
-def _newest_first(spans: list[Span]) -> Iterator[Span]:
-    for first, last in reversed(spans):
-        for end in range(last, first - 1, -_CHUNK_SEQS):
-            yield max(end - _CHUNK_SEQS + 1, first), end
-
-
-class _Wreck:
-    """Reads that give what they can, and never raise."""
-
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
-        self._layouts = self._parsed("SELECT id, text FROM layouts", rows.Layout.parse)
-        self._calibrations = self._parsed("SELECT id, text FROM calibrations", str)
-
-    def state(self, spare: Mapping[str, Json]) -> dict[str, Json]:
-        found = self._parsed("SELECT key, value FROM state", json.loads)
-        return {**spare, **{key: value for key, value in found.items() if isinstance(key, str)}}
-
-    def last_seq(self) -> int:
-        found = self._rows("SELECT seq FROM sqlite_sequence") or self._rows(
-            "SELECT max(seq) FROM records"
-        )
-        return max((seq for (seq,) in found if isinstance(seq, int) and seq < 1 << 50), default=0)
-
-    def delivered(self, last_seq: int) -> Spans:
-        found = self._rows("SELECT first, last FROM delivered")
-        return Spans((a, b) for a, b in found if type(b) is int and 0 < a <= b <= last_seq)
-
-    def records(self, first: int, last: int) -> Iterator[tuple[int, Record]]:
-        found = {row[0]: row for row in self._around_damage(first, last)}
-        for seq, time_ms, type_number, layout, calibration, body, raw in found.values():
-            with suppress(*_UNREADABLE):
-                if not first <= seq <= last:
-                    continue
-                if layout is None:
-                    yield seq, rows.unpack_event(time_ms / 1000, type_number, body)
-                    continue
-                parts = (time_ms / 1000, self._layouts[layout], body, raw)
-                described = self._calibrations.get(calibration, "")
-                blobs = self._rows("SELECT body FROM waveforms WHERE seq = ?", (seq,))
-                measurement = rows.unpack_measurement(*parts, None, described)
-                with suppress(*_UNREADABLE):
-                    measurement = rows.unpack_measurement(*parts, blobs[0][0], described)
-                yield seq, measurement
-
-    def _around_damage(self, first: int, last: int) -> list[Any]:
-        try:
-            return self._connection.execute(_RECORDS, (first, last)).fetchall()
-        except _UNREADABLE:
-            if first == last:
-                return []
-        middle = (first + last) // 2
-        return self._around_damage(first, middle) + self._around_damage(middle + 1, last)
-
-    def _parsed(self, select: str, parse: Callable[[str], Any]) -> dict[Any, Any]:
-        """From both ends, so that one bad page costs only its own rows."""
-        parsed = {}
-        for key, text in self._rows(select) + self._rows(f"{select} ORDER BY 1 DESC"):
-            with suppress(*_UNREADABLE):
-                parsed[key] = parse(text)
-        return parsed
-
-    def _rows(self, select: str, parameters: tuple[int, ...] = ()) -> list[Any]:
-        found: list[Any] = []
-        with suppress(*_UNREADABLE):
-            found.extend(self._connection.execute(select, parameters))
-        return found

@@ -24,11 +24,20 @@ class Spans:
         return iter(self._spans)
 
     def __len__(self) -> int:
+        """How many seqs. `list(spans)` would reserve room for as many, so use `runs`."""
         return sum(last - first + 1 for first, last in self._spans)
 
     def __contains__(self, seq: int) -> bool:
         after = bisect_right(self._spans, seq, key=lambda span: span[0])
         return after > 0 and seq <= self._spans[after - 1][1]
+
+    def runs(self) -> list[Span]:
+        return list(self._spans)
+
+    def joined(self, spans: Iterable[Span]) -> "Spans":
+        both = Spans(self)
+        both.update(spans)
+        return both
 
     def update(self, spans: Iterable[Span]) -> None:
         for first, last in spans:

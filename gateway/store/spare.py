@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.records import Json
 
@@ -12,6 +13,13 @@ _SYNC_EVERY_SEQS = 10_000
 # More than can have been used since the mark was last synced.
 SEQ_MARGIN = 100_000
 _BASELINE = "baseline/"
+
+
+class Mark(NamedTuple):
+    """As of the last commit."""
+
+    last_seq: int = 0
+    backlog: int = 0
 
 
 def sync_path(path: Path) -> None:
@@ -28,16 +36,16 @@ class Spare:
     def __init__(self, database: Path) -> None:
         self._mark = Path(f"{database}-seq")
         self._baselines = Path(f"{database}-baselines")
-        self._noted_seq = self.last_seq()
+        self._noted_seq = self.mark().last_seq
         self._noted_baselines = {key: json.dumps(value) for key, value in self.baselines().items()}
 
-    def last_seq(self) -> int:
-        """0 if it is not known."""
+    def mark(self) -> Mark:
+        """Zeros if it is not known."""
         try:
-            first, second = self._mark.read_text().split()
-            return int(first) if first == second else 0
-        except (OSError, ValueError):
-            return 0
+            first, second = self._mark.read_text().splitlines()
+            return Mark(*map(int, first.split())) if first == second else Mark()
+        except (OSError, ValueError, TypeError):
+            return Mark()
 
     def baselines(self) -> dict[str, Json]:
         try:
@@ -45,18 +53,20 @@ class Spare:
         except (OSError, ValueError, TypeError):
             return {}
 
-    def note(self, last_seq: int, state_texts: Mapping[str, str]) -> None:
+    def note(self, mark: Mark, state_texts: Mapping[str, str]) -> None:
         with suppress(OSError):
-            self._note_seq(last_seq)
+            self._note_mark(mark)
         with suppress(OSError):
             self._note_baselines({k: v for k, v in state_texts.items() if k.startswith(_BASELINE)})
 
-    def _note_seq(self, seq: int) -> None:
+    def _note_mark(self, mark: Mark) -> None:
+        seq = mark.last_seq
         if seq <= self._noted_seq:
             return
         # Written in place, which needs no free space; twice, so that damage shows.
-        with os.fdopen(os.open(self._mark, os.O_WRONLY | os.O_CREAT, 0o660), "wb", 0) as mark:
-            mark.write(f"{seq:20} {seq:20}\n".encode())
+        with os.fdopen(os.open(self._mark, os.O_WRONLY | os.O_CREAT, 0o660), "wb", 0) as file:
+            file.write(2 * f"{seq:20} {mark.backlog:20}\n".encode())
+            file.truncate()
         if not self._noted_seq or seq // _SYNC_EVERY_SEQS > self._noted_seq // _SYNC_EVERY_SEQS:
             sync_path(self._mark)
             sync_path(self._mark.parent)

@@ -1,4 +1,3 @@
-import math
 import socket
 import threading
 import time
@@ -6,70 +5,15 @@ import time
 import pytest
 
 from config.errors import SlopewatchError
-from config.site import Site
-from gateway.clock import ManualClock, SystemClock
-from gateway.daemon import Daemon
+from gateway.clock import SystemClock
 from gateway.records import Alert, Measurement, ModeChange
-from gateway.store import Store
-from simulators.devices.rg15 import Rg15Gauge
-from simulators.devices.xmesh import BaseStation, Mote
-from simulators.terminal import Terminal
-
-START = 1_800_000_000.0 - 1_800_000_000.0 % 3600
-
-
-class Bench:
-    """One tilt node and a rain gauge, each on its own port."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.tilt_deg = self.rain_mm = 0.0
-        self.clock = ManualClock(START)
-        self.base = BaseStation([Mote(1, self.millivolts)])
-        self.motes = Terminal(self.base, link=folder / "motes")
-        self.gauge = Terminal(Rg15Gauge(lambda: self.rain_mm), link=folder / "gauge")
-
-    def millivolts(self):
-        angle = math.radians(self.tilt_deg)
-        return 1250 + 625 * math.sin(angle), 1250, 1250 + 625 * math.cos(angle)
-
-    def site(self, gauge_timeout="5 s"):
-        node = {axis: f"node1.adc{n}" for n, axis in enumerate("xyz")}
-        scale = {"input": "mv", "zero_mv": [1250] * 3, "mv_per_g": [625] * 3}
-        return Site.model_validate(
-            {
-                "site": {"id": "bench", "state_dir": self.folder / "state"},
-                "devices": {
-                    "motes": {"driver": "xmesh", "port": self.motes.path},
-                    "gauge": {"driver": "rg15", "port": self.gauge.path, "timeout": gauge_timeout},
-                },
-                "sensors": {
-                    "tilt": {"kind": "mems", "device": "motes", **node, **scale},
-                    "rain": {"kind": "rain", "device": "gauge"},
-                },
-            }
-        )
-
-    def daemon(self):
-        return Daemon(self.site(), self.clock, pace=0)
-
-    def minutes(self, daemon, count, rain_mm_each=0.0):
-        for _ in range(count):
-            self.rain_mm += rain_mm_each
-            self.motes.send(self.base.emit())
-            daemon.settle()
-            self.clock.set(self.clock.now() + 60)
-
-    def stored(self, kind, sensor=None):
-        with Store(self.site().database, readonly=True) as store:
-            found = [record for _, record in store.records(types=[kind])]
-        return [record for record in found if sensor is None or record.sensor == sensor]
+from tests.gateway.faults.bench import START, Bench
 
 
 @pytest.fixture
 def bench(tmp_path):
     made = Bench(tmp_path)
-    with made.motes, made.gauge:
+    with made.motes, made.gauge, made.logger:
         yield made
 
 
@@ -130,7 +74,7 @@ def test_a_dead_device_delays_no_alarm_on_another_bus(bench, monkeypatch):
     manager.bind("")  # the kernel picks a free abstract name
     manager.settimeout(30)
     monkeypatch.setenv("NOTIFY_SOCKET", "@" + manager.getsockname()[1:].decode())
-    daemon = Daemon(bench.site(gauge_timeout="10 min"), SystemClock())
+    daemon = bench.daemon(clock=SystemClock(), gauge_timeout="10 min")
 
     def run():
         with daemon:
