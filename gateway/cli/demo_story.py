@@ -1,23 +1,23 @@
 """What the demo's subscriber received: the lines worth showing, and the summary."""
 
+import math
+import shutil
+import textwrap
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
 
-from gateway.lines import Line
+from gateway.lines import Line, printable
 from gateway.records import LEVELS, Json, iso_time
 
-# One sensor of each kind is shown after each change of mode, and weekly.
-_SHOWN = {
-    ("tilt-3", "tilt"),
-    ("ipi-1", "displacement"),
-    ("cable-1", "reflection_change"),
-    ("moisture-1", "water_content"),
-    ("tensiometer-3", "pore_pressure"),
-    ("rain", "rain_24h"),
-    ("power", "battery_v"),
+# What stands for all the readings, a few times in each story.
+_SAMPLED = {
+    ("rain", "rain_24h"): "rain {:.0f} mm/24h",
+    ("tensiometer-3", "pore_pressure"): "pore pressure {:.0f} kPa",
+    ("ipi-1", "displacement"): "moved {:.1f} mm",
 }
-_SHOWN_AGAIN_S = 7 * 86400.0
+_SAMPLES_SHOWN = 4
+_LEAST_FORECAST_SHOWN_S = 600.0
 _COMPARED = ("shear_depth", "displacement")
 
 
@@ -30,22 +30,30 @@ class Story:
         self._worst: dict[str, str] = {}
         self._first_alarm: str | None = None
         self._rain_mm = 0.0
-        self._show_from = dict.fromkeys(_SHOWN, start)
+        self._sampled: dict[tuple[str, str], float] = {}
+        self._next_sample = start
+        self._forecast_left_s = math.inf
         self._last_before_slip: dict[tuple[str, str], Line] = {}
 
-    def add(self, line: Line) -> bool:
-        """Count the line, and say whether a person watching should see it."""
+    def add(self, line: Line) -> str | None:
+        """Count the line, and give what a person watching should see of it."""
         self._counts[line["type"]] += 1
-        if line["type"] == "reading":
-            return self._add_reading(line)
-        if line["type"] == "mode":
-            self._show_from = dict.fromkeys(_SHOWN, _seconds(line["time"]))
-        elif line["type"] == "alert" and line["state"] == "raised":
-            levels: list[str] = [line["level"], self._worst.get(line["id"]) or line["level"]]
-            self._worst[line["id"]] = max(levels, key=LEVELS.index)
-            if line["level"] == "alarm":
-                self._first_alarm = min(line["time"], self._first_alarm or line["time"])
-        return True
+        match line["type"]:
+            case "reading":
+                return self._add_reading(line)
+            case "mode":
+                return _told(line, "mode", f"{line['mode']}: {line['reason']}")
+            case "forecast":
+                return self._add_forecast(line)
+            case "alert" if line["state"] == "raised":
+                levels: list[str] = [line["level"], self._worst.get(line["id"]) or line["level"]]
+                self._worst[line["id"]] = max(levels, key=LEVELS.index)
+                if line["level"] == "alarm":
+                    self._first_alarm = min(line["time"], self._first_alarm or line["time"])
+                return _told(line, line["level"].upper(), line["message"])
+            case "alert":
+                return _told(line, line["state"], line["message"])
+        return None
 
     def summary(self, site_id: str, truth: Callable[[str, str, float], float]) -> Line:
         """`truth` gives the real value for a sensor, channel and time."""
@@ -70,20 +78,49 @@ class Story:
             ],
         }
 
-    def _add_reading(self, line: Line) -> bool:
+    def _add_reading(self, line: Line) -> str | None:
         self._counts["flagged"] += bool(line["quality"])
         if line["value"] is None:
-            return False
+            return None
         key, time = (line["sensor"], line["channel"]), _seconds(line["time"])
         if line["channel"] == "rain":
             self._rain_mm += line["value"]
         standing = self._slip_time is None or time < self._slip_time
         if line["channel"] in _COMPARED and standing and not line["quality"]:
             self._last_before_slip[key] = line
-        if key not in _SHOWN or time < self._show_from[key]:
-            return False
-        self._show_from[key] = time + _SHOWN_AGAIN_S
-        return True
+        if key not in _SAMPLED or line["quality"]:
+            return None
+        self._sampled[key] = line["value"]
+        if time < self._next_sample or len(self._sampled) < len(_SAMPLED):
+            return None
+        self._next_sample = time + (self._end - self._start) / _SAMPLES_SHOWN
+        values = (words.format(self._sampled[key]) for key, words in _SAMPLED.items())
+        return _told(line, "readings", ", ".join(values))
+
+    def _add_forecast(self, line: Line) -> str | None:
+        """The first, and another each time that the time left has fallen to a third."""
+        if line["failure_time"] is None:
+            return None
+        left_s = _seconds(line["failure_time"]) - _seconds(line["time"])
+        if not _LEAST_FORECAST_SHOWN_S <= left_s <= self._forecast_left_s / 3:
+            return None
+        self._forecast_left_s = left_s
+        at, first, last = (
+            (line[key] or "")[11:16] or "?" for key in ("failure_time", "earliest", "latest")
+        )
+        return _told(line, "forecast", f"{line['sensor']}: failure at {at} ({first} to {last})")
+
+
+def _told(line: Line, label: str, words: str) -> str:
+    head = f"{datetime.fromisoformat(line['time']):%d %b %H:%M} {label:<8} "
+    width = min(max(shutil.get_terminal_size().columns, 60), 120)
+    return textwrap.fill(
+        printable(words),
+        width,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_on_hyphens=False,
+    )
 
 
 def summary_text(summary: Line) -> str:

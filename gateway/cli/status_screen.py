@@ -21,7 +21,7 @@ def screen(status: Line, whole: bool = False) -> list[str]:
     facts = [row for fact in _facts(status) for row in _wrapped(*fact, None if whole else 2)]
     if not status["commissioned"]:
         facts.insert(0, "NOT COMMISSIONED: run `slopewatch commission`.")
-    room = None if whole else ROWS - len(rows) - len(facts) - _LEAST_SENSOR_ROWS - 1
+    room = None if whole else ROWS - len(rows) - len(facts) - 1
     rows += _alerts(status, room) + facts
     rows += _sensors(status, None if whole else ROWS - len(rows))
     return [row if whole else _cut(row, WIDTH) for row in map(printable, rows)]
@@ -48,11 +48,13 @@ def _alerts(status: Line, room: int | None) -> list[str]:
     alerts = status["alerts"]
     if not alerts:
         return ["No alert stands."]
-    for message_rows in (None, 2, 1, 0):
+    all_sensors = (len(status["sensors"]) + 1) // 2
+    least = min(all_sensors, _LEAST_SENSOR_ROWS)
+    for message_rows, kept in ((None, all_sensors), (2, least), (1, least), (0, least)):
         rows = [row for alert in alerts for row in _alert(alert, status["time"], message_rows)]
-        if room is None or len(rows) <= room:
+        if room is None or len(rows) <= room - kept:
             return rows
-    shown = max(1, (room or 0) - 1)
+    shown = max(1, (room or 0) - least - 1)
     return [*rows[:shown], f"and {len(alerts) - shown} more alerts: see `slopewatch status --all`"]
 
 
@@ -73,6 +75,8 @@ def _facts(status: Line) -> list[tuple[str, str]]:
     if status.get("power_saving"):
         battery.append("saving power")
     facts += [("Battery", ", ".join(battery)), ("Uplink", _uplink(status))]
+    if status.get("clock"):
+        facts.append(("Clock", "IN DOUBT. See `slopewatch doctor`."))
     if errors := status["device_errors"]:
         first = next(iter(errors.values()))
         advice = first if len(errors) == 1 else "See `slopewatch doctor`."

@@ -3,13 +3,13 @@
 import os
 import shutil
 import stat
-import subprocess
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
 from config.explain import suggestion
 from config.site import Site
+from gateway.clock import Board
 from gateway.lines import Line
 from gateway.power.battery import assess, battery_sensor
 from gateway.records import Channel, Measurement
@@ -89,23 +89,14 @@ def clock(status: Line) -> Iterator[Finding]:
     now = status["time"][:19] + "Z"
     fix = "Run `sudo timedatectl set-ntp true`, or set it with `sudo date -us 'YYYY-MM-DD hh:mm'`."
     newest = max((sensor["time"] or "" for sensor in status["sensors"]), default="")
-    if now < _EARLIEST_TIME:
-        yield Finding("fail", "clock", f"It has not been set, and reads {now}. {fix}")
+    if now < _EARLIEST_TIME or status.get("clock"):
+        yield Finding("fail", "clock", f"The gateway doubts it, and makes the time {now}. {fix}")
     elif newest and (datetime.fromisoformat(newest) - datetime.fromisoformat(now)).days > 0:
         yield Finding("fail", "clock", f"It reads {now}, but a reading is dated {newest}. {fix}")
-    elif _is_synchronised():
+    elif Board().is_synchronised():
         yield Finding("ok", "clock", f"{now}, kept by NTP.")
     else:
         yield Finding("warn", "clock", f"It reads {now}, but NTP has not confirmed that. {fix}")
-
-
-def _is_synchronised() -> bool:
-    question = ["timedatectl", "show", "--property=NTPSynchronized", "--value"]
-    try:
-        answer = subprocess.run(question, capture_output=True, timeout=5, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return answer.stdout.strip() == b"yes"
 
 
 def disk(site: Site) -> Iterator[Finding]:

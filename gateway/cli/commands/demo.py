@@ -15,12 +15,13 @@ import click
 from config.errors import SlopewatchError
 from config.site import Site
 from config.uplink import UplinkSettings
+from gateway.cli.commands.report import can_report, write_report
 from gateway.cli.demo_folder import SITE_ID, TLS_PORT, DemoFolder
 from gateway.cli.demo_story import Story, summary_text
 from gateway.cli.options import BrokerAddress, json_option
 from gateway.clock import ManualClock, SystemClock
 from gateway.daemon import Daemon
-from gateway.lines import Line, human
+from gateway.lines import Line
 from gateway.ops import Subscriber
 from gateway.uplink.bell import Bell
 from gateway.uplink.link import Link, Message
@@ -50,7 +51,7 @@ _RETAINED_WAIT_S = 0.5
     "directory",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Leave the site file and database here. Without it nothing is kept.",
+    help="Leave the site file, database and report here. Without it nothing is kept.",
 )
 @click.option("--broker", type=BrokerAddress(), help="Use this broker instead of starting one.")
 @json_option
@@ -78,23 +79,32 @@ def command(
         subscriber = stack.enter_context(Subscriber(host, port, SITE_ID, tls=port == TLS_PORT))
         if not as_json:
             click.echo(f"Playing {name}: {scenario.hours:g} hours on a simulated embankment.")
-            click.echo(f"This is what a subscriber to the broker at {host}:{port} receives.\n")
+            click.echo(f"Highlights of what a subscriber at {host}:{port} receives, in UTC:\n")
         for line in stack.enter_context(closing(_play(site, rig, subscriber, end))):
-            notable = story.add(line)
+            told = story.add(line)
             if as_json:
                 sys.stdout.write(json.dumps(line) + "\n")
-            elif notable:
-                click.echo(human(line))
+            elif told:
+                click.echo(told)
     summary = story.summary(SITE_ID, partial(_truth, scenario, start, site))
     click.echo(json.dumps(summary) if as_json else f"\n{summary_text(summary)}")
     if directory and not as_json:
         click.echo(f"\nThe site file and the database are in {directory}.")
+        _leave_report(site, directory / "report.html")
+
+
+def _leave_report(site: Site, page: Path) -> None:
+    if can_report():
+        write_report(site, page)
+        click.echo(f"For the plots, open {page} in a browser.")
+    else:
+        click.echo("With the report extra, pip install '.[report]', plots are left there too.")
 
 
 @contextmanager
 def _as_foreground() -> Iterator[None]:
     """Keep the daemon from logging each alert a second time, and tidy up after SIGTERM."""
-    daemon_log = logging.getLogger("gateway.daemon")
+    daemon_log = logging.getLogger("gateway")
     level = daemon_log.level
     daemon_log.setLevel(logging.ERROR)
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,0 +1,143 @@
+"""Plots against depth at several dates: inclinometer profiles and TDR traces."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+
+from gateway.records import Json, Measurement
+from gateway.report.drawing import Plot, finished, legend, minute, panels
+from gateway.report.history import History
+from gateway.store import WAVEFORM
+from gateway.store.browsing import Browser
+from gateway.surveys import SurveyProfile
+
+# Shares of the period, closer together towards the present.
+_PROFILE_DATES = (0.0, 0.5, 0.75, 0.88, 0.95, 1.0)
+_TRACE_DATES = (0.5, 0.9, 1.0)
+_MOST_SURVEYS_DRAWN = 5
+_LEAST_HALF_WIDTH_MM = 5.0
+_END_BLUR_M = 0.25
+
+
+def profiles(store: Browser, history: History, surveys: Sequence[SurveyProfile]) -> Iterator[Plot]:
+    strings = {
+        name: None for name in sorted(history.curves) if _kind(store, history, name) == "ipi"
+    }
+    for name in strings | {survey.sensor or survey.casing: None for survey in surveys}:
+        readings = _chosen(store, history, name, _PROFILE_DATES) if name in strings else []
+        manual = [survey for survey in surveys if (survey.sensor or survey.casing) == name]
+        yield _profile(name, readings, manual[-_MOST_SURVEYS_DRAWN:])
+
+
+def traces(store: Browser, history: History) -> Iterator[Plot]:
+    for name in sorted(history.curves):
+        if _kind(store, history, name) != "tdr":
+            continue
+        chosen = _chosen(store, history, name, _TRACE_DATES)
+        kept = [seen for seen in chosen if isinstance(seen.channels[WAVEFORM].value, tuple)]
+        if kept and "window_m" in _described(kept[-1])["settings"]:
+            yield _traces(name, kept)
+
+
+def _kind(store: Browser, history: History, sensor: str) -> str:
+    _, _, seq = next(reversed(history.curves[sensor].values()))
+    return getattr(store.record(seq), "kind", "")
+
+
+def _chosen(
+    store: Browser, history: History, sensor: str, shares: Sequence[float]
+) -> list[Measurement]:
+    """Sound readings across the period, and the last of all, however doubtful."""
+    marks = list(history.curves[sensor].values())
+    sound = [mark for mark in marks if mark[0]] or marks
+    first, last = sound[0][1], sound[-1][1]
+    wanted = [first + share * (last - first) for share in shares]
+    picked = {min(sound, key=lambda mark: abs(mark[1] - time)) for time in wanted} | {marks[-1]}
+    records = [store.record(seq) for _, _, seq in sorted(picked, key=lambda mark: mark[1])]
+    return [record for record in records if isinstance(record, Measurement)]
+
+
+def _described(seen: Measurement) -> Json:
+    return json.loads(seen.calibration or '{"settings": {}, "baseline": null}')
+
+
+def _styles(readings: Sequence[Measurement], channel: str) -> Iterator[dict[str, Json]]:
+    for seen, shade in zip(readings, np.linspace(0.05, 0.85, len(readings))[::-1], strict=True):
+        flags = ", ".join(seen.channels[channel].quality if channel in seen.channels else ())
+        label = f"{minute(seen.time)} ({flags})" if flags else minute(seen.time)
+        yield {"color": "#c1121f" if flags else colormaps["viridis"](shade), "label": label}
+
+
+def _profile(name: str, readings: Sequence[Measurement], manual: Sequence[SurveyProfile]) -> Plot:
+    figure, both = panels(1, 3.6, columns=2, sharex=True, sharey=True)
+    for axes, axis in zip(both, "ab", strict=True):
+        for seen, style in zip(readings, _styles(readings, "displacement_a"), strict=True):
+            depths_m = _described(seen)["settings"].get("depths_m", ())
+            found = seen.channels.get(f"displacement_{axis}")
+            moved = found.value if found else None
+            fits = isinstance(moved, tuple) and len(moved) == len(depths_m)
+            axes.plot(
+                np.array(moved if fits else (), float), depths_m if fits else (), ".-", **style
+            )
+        for number, survey in enumerate(manual, 1):
+            moved_mm = (survey.a_mm if axis == "a" else survey.b_mm) or ()
+            label = f"{minute(survey.time)} by probe"
+            axes.plot(moved_mm, survey.depths_m[: len(moved_mm)], "--", c=f"C{number}", label=label)
+        axes.axvline(0, color="black", linewidth=0.7)
+        axes.set(title=f"{name}, {axis.upper()} axis", xlabel="Displacement (mm)")
+    # Noise must not be stretched to look like movement.
+    low, high = both[0].get_xlim()
+    both[0].set_xlim(min(low, -_LEAST_HALF_WIDTH_MM), max(high, _LEAST_HALF_WIDTH_MM))
+    is_level = any(survey.horizontal for survey in manual)
+    both[0].set_ylabel("Distance from the mouth (m)" if is_level else "Depth (m)")
+    both[0].set_ylim(max(both[0].get_ylim()), 0)
+    legend(both[1])
+    caption = f"Cumulative displacement of {name}. A step marks the depth of shear."
+    if manual:
+        caption += f" Dashed probe surveys count from {minute(manual[-1].baseline_time)}."
+    return finished(figure, caption)
+
+
+def _traces(name: str, readings: Sequence[Measurement]) -> Plot:
+    described = _described(readings[-1])
+    settings, stored = described["settings"], described["baseline"]
+    is_cable = "lead_m" in settings
+    start_m = settings["start_m"] - settings.get("lead_m", 0.0)
+    along_m = np.linspace(start_m, start_m + settings["window_m"], settings["points"])
+    baseline = np.array(stored["waveform"]) if is_cable and stored else None
+    figure, both = panels(1, 2.7, columns=1 if baseline is None else 2, sharex=True)
+    comparable = [seen for seen in readings if _window(seen) == _window(readings[-1])]
+    # Shear also blurs the cable's end, which would look like a second spike.
+    ends_m = [end_m for seen in comparable if (end_m := seen.good("cable_end"))]
+    inside = along_m < max(ends_m, default=np.inf) - _END_BLUR_M
+    if baseline is not None:
+        both[0].plot(along_m, baseline, color="black", linewidth=2.5, alpha=0.5)
+        both[1].plot(along_m, 0 * baseline, color="black", lw=2.5, alpha=0.5, label="baseline")
+        both[1].set(title="Change from the baseline", ylabel="mrho")
+    for seen, style in zip(comparable, _styles(comparable, "reflection_change"), strict=True):
+        trace = np.array(seen.channels[WAVEFORM].value, float)
+        both[0].plot(along_m, trace, linewidth=1, **style)
+        if baseline is not None:
+            both[1].plot(along_m[inside], 1000 * (trace - baseline)[inside], linewidth=1, **style)
+    if baseline is not None:
+        _scale_to_spikes(both[1])
+    both[0].set(title=name, ylabel="Reflection (rho)")
+    for axes in both:
+        axes.set_xlabel("Cable below the surface (m)" if is_cable else "Apparent distance (m)")
+    legend(both[-1])
+    shear = "Shear shows as a downward spike, and a cut as a step up."
+    probe = "Wetter soil moves the rods' end to the right."
+    return finished(figure, f"{name}: {shear if is_cable else probe}")
+
+
+def _scale_to_spikes(axes: Json) -> None:
+    """A cut's step goes off the scale, or it would flatten the spikes that led to it."""
+    deepest = max(20.0, *(-np.nanmin(line.get_ydata(), initial=0) for line in axes.lines))
+    axes.set_ylim(-1.1 * deepest, 0.6 * deepest)
+
+
+def _window(seen: Measurement) -> list[Json]:
+    settings = _described(seen)["settings"]
+    return [settings.get(key) for key in ("start_m", "window_m", "points", "velocity_factor")]
