@@ -8,6 +8,8 @@ from gateway.remote.requests import unix_time
 
 _MOST_GAPS = 100
 _MOST_TRIES = 3
+# Records are numbered as they are stored, which is only roughly in order of time.
+_DISORDER_S = 3600.0
 # Each round costs the gateway airtime, so it is small and rounds are far apart.
 _MOST_GAPS_A_ROUND = 5
 _MOST_RECORDS_A_ROUND = 2000
@@ -37,12 +39,10 @@ class Gaps:
             if self.highest is None or seq > self.highest:
                 if self.highest is not None and seq > self.highest + 1:
                     self._open(Gap(self.highest + 1, seq - 1, now))
-                self.highest = seq
-            elif not self._fill(seq) and time > self.newest_time and _trusts_time(line):
-                # An old number on the newest record: the gateway has a new database.
-                self.highest, self.missing = seq, []
-            if _trusts_time(line):
-                self.newest_time = max(self.newest_time, time)
+                self.highest, self.newest_time = seq, max(self.newest_time, time)
+            elif not self._fill(seq) and time > self.newest_time + _DISORDER_S and _is_dated(line):
+                # An old number on a new record: the gateway has a new database.
+                self.highest, self.newest_time, self.missing = seq, time, []
 
     def lacks(self, seq: int | None) -> bool:
         return seq is not None and any(gap.first <= seq <= gap.last for gap in self.missing)
@@ -96,6 +96,6 @@ class Gaps:
         return False
 
 
-def _trusts_time(line: Line) -> bool:
+def _is_dated(line: Line) -> bool:
     """Only a reading says when its time is in doubt."""
     return line["type"] == "reading" and not any("clock" in flag for flag in line["quality"])

@@ -9,6 +9,7 @@ from gateway.ops.memory import Memory
 from gateway.ops.standing import Standing
 from gateway.records import LEVELS, Json, Level, iso_time
 
+OWN_ID_PREFIX = "contact-"
 _ACTIONS: dict[Level, str] = {
     "advisory": "The slope is not being watched. Check the gateway if this lasts.",
     "warning": "The slope is not being watched. Arrange an inspection.",
@@ -51,7 +52,9 @@ class WatchedSite:
             "site": self.name,
             "seq": None,
             "time": time,
-            "id": before["id"] if before else f"contact-{time.replace('-', '').replace(':', '')}",
+            "id": before["id"]
+            if before
+            else f"{OWN_ID_PREFIX}{time.replace('-', '').replace(':', '')}",
             "rule": "silence",
             "sensor": None,
             "action": _ACTIONS[level],

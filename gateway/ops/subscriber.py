@@ -10,7 +10,8 @@ from typing import Any, Self
 from config.errors import SlopewatchError
 from gateway.lines import Line
 from gateway.ops.connection import broker_settings
-from gateway.ops.feed import PASSING_SESSION_S, Feed
+from gateway.ops.feed import Feed
+from gateway.ops.inbox import PASSING_SESSION_S
 from gateway.ops.memory import Memory
 from gateway.ops.messages import decode, note_malformed
 from gateway.ops.repeats import Repeats

@@ -13,8 +13,9 @@ from config.uplink import UplinkSettings
 from gateway.clock import Clock
 from gateway.lines import Line
 from gateway.ops.commanding import new_request
-from gateway.ops.feed import PASSING_SESSION_S, Feed
+from gateway.ops.feed import Feed
 from gateway.ops.fleet import Fleet
+from gateway.ops.inbox import PASSING_SESSION_S
 from gateway.ops.memory import Memory
 from gateway.ops.messages import note_malformed
 from gateway.ops.webhook import Endpoint, Webhook
@@ -28,9 +29,11 @@ _SESSION_S = 7 * 86400
 _TICK_S = 1.0
 _OPENING_QUIET_S = 0.25
 _LONGEST_OPENING_S = 2.0
+_MOST_OPENING_LINES = 10_000
 # What the broker has queued is taken to have come once a batch is this small, within these times.
 _SMALL_BATCH = 5
 _CATCHING_UP_S = (2.0, 600.0)
+_LONGEST_ABSENCE_S = 120.0
 _RESEND_LIFE_S = 86400.0
 
 
@@ -63,6 +66,7 @@ class Watcher:
         self._must_reconcile = False
         self._outage_began: float | None = None
         self._judge_from = -math.inf
+        self._looked_at = clock.now()
 
     def stop(self) -> None:
         """Safe in a signal handler and on any thread."""
@@ -90,6 +94,8 @@ class Watcher:
         until = time.monotonic() + _LONGEST_OPENING_S
         while time.monotonic() < until and (messages := self.feed.take(_OPENING_QUIET_S)):
             lines += self._take(messages)
+            if len(lines) > _MOST_OPENING_LINES:
+                break
         standing = self.fleet.standing()
         places = {(alert["site"], alert["id"]): place for place, alert in enumerate(standing)}
         steps = [line for line in lines if line["type"] == "alert"]
@@ -112,6 +118,10 @@ class Watcher:
     def _take(self, messages: list[Message]) -> list[Line]:
         now, lines = self._clock.now(), []
         self._note_connection(now)
+        if now - self._looked_at > _LONGEST_ABSENCE_S:
+            # This machine slept, or its output was blocked: the silence is its own.
+            self._judge_from = now + self._grace_s
+        self._looked_at = now
         for topic, payload, retained in messages:
             site, subtopic = self.feed.split(topic)
             try:
@@ -141,7 +151,8 @@ class Watcher:
     def _tick(self, batch: int) -> list[Line]:
         now, ticked_at = self._clock.now(), time.monotonic()
         shortest_s, longest_s = _CATCHING_UP_S
-        if ticked_at - self._connected_at > (shortest_s if batch < _SMALL_BATCH else longest_s):
+        is_quiet = batch < _SMALL_BATCH and not self.feed.has_waiting
+        if ticked_at - self._connected_at > (shortest_s if is_quiet else longest_s):
             self._is_catching_up = False
         if ticked_at - self._ticked_at < _TICK_S / 2:
             return []
@@ -152,7 +163,9 @@ class Watcher:
         if self._must_reconcile:
             self._must_reconcile = False
             lines += self.fleet.withdraw_unheard(now)
-        return lines + self.fleet.judge_silences(now) + self.fleet.chase_gaps(now, self._asker)
+        if not self.feed.has_waiting:
+            lines += self.fleet.chase_gaps(now, self._asker)
+        return self.fleet.judge_silences(now) + lines
 
     def _asker(self, site: str) -> Callable[[int, int], None] | None:
         try:

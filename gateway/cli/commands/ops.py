@@ -16,6 +16,7 @@ from gateway.cli.options import json_option
 from gateway.lines import Line, printable
 from gateway.ops.commanding import Conversation, new_request
 from gateway.ops.connection import broker_settings, checked_site
+from gateway.ops.sites import OWN_ID_PREFIX
 from gateway.records import Json
 from gateway.remote import keys
 from gateway.remote.requests import LONGEST_HOLD_S, Acknowledge, Request
@@ -73,6 +74,11 @@ def key(site: str, key_file: Path | None) -> None:
 @click.argument("alert_id")
 def ack(alert_id: str, **options: Any) -> None:
     """Acknowledge an alert."""
+    if alert_id.startswith(OWN_ID_PREFIX):
+        raise InputError(
+            "That alert is watch's own, about a gateway that it cannot hear, so no gateway can "
+            "acknowledge it. It clears when contact returns."
+        )
     _send(options, action="ack", alert=alert_id)
 
 

@@ -25,6 +25,7 @@ from gateway.ops.memory import Memory, UnusableStateError
 from gateway.ops.watcher import Watcher
 from gateway.ops.webhook import Endpoint
 from gateway.remote.keys import read_key
+from gateway.uplink.link import LinkError
 
 _LARGEST_TOKEN_BYTES = 8192
 
@@ -70,9 +71,12 @@ def command(site: str | None, key_file: Path | None, as_json: bool, **options: A
             key_path=key_file,
             endpoint=endpoint,
         )
-        # With a webhook, a broker that is down at the start is itself an alert to pass on.
-        if endpoint is None:
+        try:
             watcher.feed.connect()
+        except LinkError:
+            # With a webhook, a broker that is down at the start is itself an alert to pass on.
+            if endpoint is None:
+                raise
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: watcher.stop()))
         click.echo(f"Watching {site or 'every site'} at {settings.host}:{settings.port}.", err=True)

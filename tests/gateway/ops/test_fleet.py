@@ -204,6 +204,14 @@ def test_a_gap_waits_for_the_backlog_and_is_asked_for_three_times(desk):
     assert desk.asked == [(56, 59)] * 3
 
 
+def test_readings_behind_the_first_alert_open_no_gap(desk):
+    desk.status()
+    desk.alert(19, time=0)
+    desk.data(1, 18)
+    desk.data(20)
+    assert desk.chase(600) == []
+
+
 def test_a_huge_gap_costs_a_bounded_number_of_records(desk):
     desk.data(1)
     desk.data(10**9, time=-(10**9))

@@ -114,6 +114,12 @@ def test_a_broker_outage_is_an_alert_that_clears(broker, watch):
     assert running.next("alert")["state"] == "cleared"
 
 
+def test_a_broker_that_is_down_from_the_start_reaches_the_webhook(broker, watch, pager):
+    broker.stop()
+    watch("--grace", "0.1s", "--webhook", pager.url)
+    assert "No site can be heard" in pager.posts.get(timeout=LIMIT_S)[1]["text"]
+
+
 def test_bad_options_and_a_taken_folder_are_named(broker, slopewatch, watch, tmp_path):
     for option, value, why in [
         ("--webhook", "pager.example.org", "not a URL"),

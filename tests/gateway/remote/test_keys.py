@@ -39,6 +39,7 @@ def test_what_is_no_key_is_refused(tmp_path, text):
         (["hold", "storm", "4 d"], "up to 3 d"),
         (["hold", "storm", "12"], "not a duration"),
         (["resend", "9", "3"], "runs upwards"),
+        (["ack", "contact-20270101T000000Z"], "watch's own"),
         (["waveform"], "either a sensor or a seq"),
     ],
 )
