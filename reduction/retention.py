@@ -53,7 +53,7 @@ class Retention:
         return min(water * (1 + rise * water), 1.0) * suction_kpa_of(self.pf(water))
 
     def doubts(self, water_content: float) -> dict[str, str]:
-        doubts = {"estimate": "Suction from water content can be a whole pF out."}
+        doubts = {"estimate": "Suction is inferred from water content, not measured."}
         if not 0 <= water_content <= self.porosity + _PROBE_ERROR:
             doubts["out_of_range"] = (
                 f"This soil holds from 0 to {self.porosity:.3f} m3/m3 of water."

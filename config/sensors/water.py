@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from config.fields import FieldName
 from config.sensors.base import SensorBase
 from config.sensors.gain import Gain
+from config.sensors.soil import Soil
 
 _T4_KEYS = ("zero_mv", "excitation_v", "cup_column_m", "from_vertical_deg", "cavitation_kpa")
 
@@ -29,6 +30,7 @@ class MoistureSensor(SoilSensor):
     excitation_mv: float = Field(default=2500.0, ge=1000, le=15000)
     gain: Gain = 1.0
     offset: float = 0.0
+    soil: Soil | None = None
 
 
 class TensiometerSensor(SoilSensor):

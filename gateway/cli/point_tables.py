@@ -87,6 +87,8 @@ class PointTable:
                     f"{self._table.name}, {column.label}, is in {stated}. Convert it to {unit}."
                 )
         values = read_numbers(column, self._decimal)
+        if all(value is None for value in values):
+            raise InputError(f"{self._table.name}, {column.label}, is empty. Fill it in.")
         for row, value in enumerate(values):
             if value is not None and not measure.low <= value <= measure.high:
                 limits = f"{measure.low:g} to {measure.high:g} {unit}".rstrip()

@@ -8,6 +8,7 @@ from drivers.contract import Value
 from gateway.records import Channel
 from gateway.sensors.contract import Memory, Reducer
 from gateway.sensors.inputs import OUT_OF_RANGE, frost, number, plain, temperature_channel
+from gateway.sensors.soil_estimates import EstimatingReducer
 from reduction.probes import analog_water_content, teros_permittivity, teros_water_content
 from reduction.water import topp_water_content
 
@@ -51,4 +52,7 @@ class MoistureReducer:
 
 
 def build(sensor: MoistureSensor, site: Site) -> Reducer:
-    return MoistureReducer(sensor)
+    probe = MoistureReducer(sensor)
+    if sensor.soil is None:
+        return probe
+    return EstimatingReducer(probe, sensor.soil, site.slope, sensor.depth_m)

@@ -12,10 +12,7 @@ from gateway.sensors.tdr_waveform import take_waveform, window_of
 from reduction.errors import ReductionError
 from reduction.tdr_levels import ProbeLevels, bulk_conductivity_s_per_m, probe_levels
 from reduction.tdr_probe import NoReflectionError, analyse_probe
-from reduction.water import topp_water_content
-
-# Wetter than any mineral soil: the rods stand in water or in a flooded gap.
-_WETTEST_SOIL = 0.6
+from reduction.water import topp_doubts, topp_water_content
 
 
 class ProbeReducer:
@@ -34,7 +31,7 @@ class ProbeReducer:
             return self._nulls(("no_reflection",)) | {"waveform": waveform}
         except ReductionError:
             return self._nulls(("out_of_range",)) | {"waveform": waveform}
-        channels = soil_channels(echoes.permittivity)
+        channels = _soil_channels(echoes.permittivity)
         if constant := sensor.probe_constant_per_m:
             channels["conductivity"] = _conductivity(probe_levels(trace, echoes), constant)
         return channels | {"waveform": waveform}
@@ -46,9 +43,9 @@ class ProbeReducer:
         return {name: Channel(None, unit, flags) for name, unit in units.items()}
 
 
-def soil_channels(permittivity: float) -> dict[str, Channel]:
+def _soil_channels(permittivity: float) -> dict[str, Channel]:
     water_content = topp_water_content(max(permittivity, 1.0))
-    flags = () if 0 <= water_content <= _WETTEST_SOIL else ("out_of_range",)
+    flags = tuple(topp_doubts(water_content))
     return {
         "permittivity": Channel(round(permittivity, 2), ""),
         "water_content": Channel(round(water_content, 3), "m3/m3", flags),

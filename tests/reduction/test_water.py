@@ -1,8 +1,10 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from reduction.errors import ReductionError
 from reduction.suction import curve_slope, estimated_pf, pf_of, suction_kpa_of
-from reduction.water import crim_water_content, topp_water_content
+from reduction.water import crim_water_content, topp_permittivity, topp_water_content
 
 
 @pytest.mark.parametrize(("ka", "water"), [(1, -0.0243), (10, 0.1883), (20, 0.3454), (40, 0.5102)])
@@ -17,6 +19,12 @@ def test_suction_from_permittivity_and_index_tests(ka, water, pf):
     assert slope == pytest.approx(-14.22, abs=5e-3)
     assert found == pytest.approx(water, abs=5e-5)
     assert estimated_pf(found, 1.732, slope, 16) == pytest.approx(pf, abs=5e-4)
+
+
+@given(st.floats(0, 0.6))
+def test_topps_two_fits_agree(water):
+    gap = 0.015 if 0.05 <= water <= 0.45 else 0.065
+    assert topp_water_content(topp_permittivity(water)) == pytest.approx(water, abs=gap)
 
 
 def test_crim_undoes_the_mixing_law():

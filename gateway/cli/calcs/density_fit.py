@@ -37,11 +37,11 @@ def command(
 ) -> None:
     """The soil constants of ASTM D6780, from compaction points.
 
-    FILE has the columns water_percent, dry_density_g_cm3 and permittivity, and may have
+    FILE has the columns water_percent, dry_density_g_cm3 and permittivity, and with --soil,
     temperature_c. With v1 and vf too, it also gives c, d and f for Procedure B.
     """
     table = PointTable(file, decimal)
-    with_temperature = table.has(_TEMPERATURE)
+    with_temperature = soil is not None or table.has(_TEMPERATURE)
     with_drops = any(map(table.has, _VOLTAGES))
     points = table.points(*_POINT, *[_TEMPERATURE] * with_temperature, *_VOLTAGES * with_drops)
     doubts: dict[str, str] = {}

@@ -1,42 +1,63 @@
 """`slopewatch calc waveform`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from config.errors import InputError
-from config.text import read_text
-from drivers.codecs.tdr100_files import MOST_FILE_BYTES, read_traces
+from gateway.cli.bounded import Bounded
 from gateway.cli.options import json_option
+from gateway.cli.plots import figure, plot_option
 from gateway.cli.results import Quantity, show
-from gateway.sensors.inputs import number
-from gateway.sensors.tdr_probe import soil_channels
-from reduction.tdr_probe import analyse_probe
-from reduction.tdr_trace import Window, sound_trace
+from gateway.cli.tdr_conditions import Conditions, condition_options
+from gateway.cli.trace_files import ProbeFile, read_probe
+from reduction.tdr_levels import bulk_conductivity_s_per_m
+from reduction.water import topp_doubts, topp_water_content
 
 
 @click.command("waveform")
 @click.argument("file", type=click.Path(path_type=Path))
+@click.option("--probe-constant", type=Bounded(0.01, 100), help="Kp, in 1/m, for conductivity.")
+@condition_options
+@plot_option
 @json_option
-def command(file: Path, as_json: bool) -> None:
-    """Permittivity and water content from a TDR100 soil-probe file."""
-    saved = read_traces(read_text(file, MOST_FILE_BYTES), str(file))[0]
-    rod_m, offset_m = saved.rod_length_m, saved.probe_offset_m
-    if rod_m is None or offset_m is None:
-        raise InputError(
-            f"{file} holds repeated traces and no rod length. Give a soil-probe file, "
-            "or see these traces with `slopewatch decode tdr100`."
-        )
-    if not (0.01 <= rod_m <= 2 and 0 <= offset_m <= 1):
-        raise InputError(
-            f"{file} gives a rod length of {rod_m:g} and a probe offset of {offset_m:g}. Correct "
-            "its sixth and seventh numbers, which are metres: 0.01 to 2, and 0 to 1."
-        )
-    window = Window(saved.start_m, saved.window_m, saved.points, saved.velocity_factor)
-    echoes = analyse_probe(sound_trace(saved.values, len(saved.values)), window, rod_m, offset_m)
-    channels = soil_channels(echoes.permittivity)
+def command(
+    file: Path, probe_constant: float | None, plot_path: Path | None, as_json: bool, **given: Any
+) -> None:
+    """Permittivity, water content and voltages from a TDR100 soil-probe file."""
+    probe, conditions = read_probe(file), Conditions(**given)
+    echoes, levels = probe.echoes, probe.levels
+    permittivity = conditions.corrected(echoes.permittivity)
+    water = topp_water_content(permittivity)
     quantities = {
-        name: Quantity(number(value), unit) for name, (value, unit, _) in channels.items()
+        "permittivity": Quantity(round(permittivity, 2)),
+        "water_content": Quantity(round(water, 3), "m3/m3"),
+        "apparent_length_m": Quantity(round(echoes.apparent_length_m, 4), "m"),
+        "vs": Quantity(round(levels.source, 4)),
+        "v1": Quantity(round(levels.first_drop, 4)),
+        "vf": Quantity(round(levels.final, 4)),
     }
-    doubt = "No mineral soil has this water content; the rods may be in air or water."
-    show(quantities, as_json, dict.fromkeys(channels["water_content"].quality, doubt))
+    if probe_constant:
+        conductivity = bulk_conductivity_s_per_m(levels.source, levels.final, probe_constant)
+        quantities["conductivity_s_m"] = Quantity(round(conductivity, 5), "S/m")
+    if plot_path:
+        _draw(plot_path, probe, f"{file.name}: permittivity {permittivity:.2f}")
+    show(quantities, as_json, topp_doubts(water) | conditions.doubts | probe.final_level_doubts)
+
+
+def _draw(path: Path, probe: ProbeFile, title: str) -> None:
+    trace, levels, distance_m = probe.trace, probe.levels, probe.window.distance_m
+    with figure(path) as canvas:
+        axes = canvas.subplots()
+        axes.plot(list(map(distance_m, range(len(trace)))), trace, color="black")
+        for label, index, colour in (
+            ("Probe head", probe.echoes.head_index, "tab:gray"),
+            ("Start of the rods", probe.echoes.entry_index, "tab:green"),
+            ("End of the rods", probe.echoes.end_index, "tab:red"),
+        ):
+            axes.axvline(distance_m(index), color=colour, linestyle="--", label=label)
+        drop = [levels.peak_index, levels.trough_index]
+        axes.plot(list(map(distance_m, drop)), trace[drop], "o", label="V1, peak to trough")
+        axes.axhline(levels.final - 1, linestyle=":", label="Final level, Vf - 1")
+        axes.set(title=title, xlabel="Distance (m)", ylabel="Reflection coefficient")
+        axes.legend()

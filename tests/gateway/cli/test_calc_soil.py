@@ -69,10 +69,15 @@ def test_an_impossible_slope_or_soil(calc, method, changes, message):
 def test_a_waveform_in_water_is_doubted_in_words(slopewatch, reference_data):
     path = reference_data / "logger/tdr/tdr100_soil/water.dat"
     lines = slopewatch("calc", "waveform", path).out.splitlines()
-    assert [line.split()[0] for line in lines] == ["permittivity", "water_content", "out_of_range:"]
-    assert json.loads(slopewatch("calc", "waveform", path, "--json").out)["quality"] == [
-        "out_of_range"
+    names = [line.split()[0] for line in lines]
+    assert names[:2] + names[-2:] == [
+        "permittivity",
+        "water_content",
+        "out_of_range:",
+        "unsettled:",
     ]
+    result = json.loads(slopewatch("calc", "waveform", path, "--json").out)
+    assert result["quality"] == ["out_of_range", "unsettled"]
 
 
 @pytest.mark.parametrize("name", ["absent.dat", "."])

@@ -36,6 +36,18 @@ def compaction_points(path, temperature_c=20):
     return path
 
 
+def test_a_waveform_gives_conductivity_and_is_corrected_to_20_c(slopewatch, tmp_path):
+    path = save(tmp_path / "p.dat", SoilProbe(conductivity_s_per_m=0.02), Sweep(11.3, 10, 1024))
+    options = ("--probe-constant", 1.593, "--plot", tmp_path / "p.svg", "--json")
+    (plain,) = lines(slopewatch("calc", "waveform", path, *options))
+    assert (plain["conductivity_s_m"], plain["quality"]) == (pytest.approx(0.02, rel=0.03), [])
+    assert "End of the rods" in (tmp_path / "p.svg").read_text()
+    options = ("--temperature-c", 45, "--soil", "cohesive", "--json")
+    (hot,) = lines(slopewatch("calc", "waveform", path, *options))
+    assert hot["permittivity"] == pytest.approx(0.9545 * plain["permittivity"], abs=0.01)
+    assert hot["quality"] == ["too_hot"]
+
+
 def test_procedure_a_gives_the_worked_example(slopewatch):
     (result,) = lines(slopewatch(*PROCEDURE_A, "--temperature-c", 30, "--soil", "cohesive"))
     assert result["water_percent"] == pytest.approx(14.76, abs=0.005)

@@ -14,6 +14,54 @@ TESTS = {"liquid_limit": 35, "plasticity_index": 20, "fines_percent": 43.36, "cl
 CLAY = {"dry_density_g_cm3": 1.732, "specific_gravity": 2.67, **TESTS}
 
 
+def moisture(probe, soil=CLAY, slope=SLOPE, depth_m=1.5, **keys):
+    return probe("moisture", model="linear", soil=soil, slope=slope, depth_m=depth_m, **keys)
+
+
+def test_the_worked_example_is_flagged_only_as_an_estimate(probe):
+    channels = moisture(probe).read(signal=0.331)
+    assert channels["water_content"].quality == ()
+    assert channels["suction"] == (pytest.approx(91.5, abs=0.2), "kPa", ("estimate",))
+    # f is 2.740, so 82.9 kPa of the suction acts on the grains.
+    assert channels["factor_of_safety"] == (pytest.approx(5.39, abs=0.01), "", ("estimate",))
+
+
+def test_a_site_calibration_replaces_the_correlation_and_meets_the_tensiometer(probe):
+    soil = CLAY | {"dry_density_g_cm3": 1.602, "pf_intercept": 6, "pf_slope": -10}
+    channels = moisture(probe, soil).read(signal=0.4)
+    assert (channels["suction"].value, channels["factor_of_safety"].value) == (9.81, 1.401)
+
+
+def test_safety_needs_a_slope_and_a_depth(probe):
+    for lacking in ({"slope": None}, {"depth_m": None}, {"depth_m": 0}):
+        assert list(moisture(probe, **lacking).read(signal=0.3)) == ["water_content", "suction"]
+    assert list(moisture(probe, None).read(signal=0.3)) == ["water_content"]
+
+
+@pytest.mark.parametrize(
+    ("raw", "flag", "has_value"),
+    [
+        ({"signal": 0.36}, "saturated", True),
+        ({"signal": 0.5}, "out_of_range", True),
+        ({"signal": -0.1}, "out_of_range", True),
+        ({"signal": 7.0}, "out_of_range", False),
+        ({"signal": None}, "missing", False),
+        ({"signal": 0.1, "temperature": -3.0}, "frozen", True),
+    ],
+)
+def test_doubt_is_passed_on(probe, raw, flag, has_value):
+    channels = moisture(probe, temperature="t").read(**raw)
+    for value, _, quality in (channels["suction"], channels["factor_of_safety"]):
+        assert (value is not None, quality) == (has_value, ("estimate", flag))
+
+
+@given(st.floats(-0.15, 1), st.floats(-0.15, 1), st.floats(1, 30), st.floats(-100, -0.1))
+def test_more_water_never_raises_safety(probe, one, other, intercept, slope):
+    sensor = moisture(probe, CLAY | {"pf_intercept": intercept, "pf_slope": slope})
+    drier, wetter = (sensor.read(signal=water) for water in sorted((one, other)))
+    assert wetter["factor_of_safety"].value <= drier["factor_of_safety"].value * (1 + 1e-9)
+
+
 def test_a_tdr_probe_estimates_suction_and_safety(probe):
     keys = {"start_m": 11.3, "window_m": 4, "rod_length_m": 0.3, "probe_offset_m": 0.085}
     tdr = probe("tdr_probe", slope=SLOPE, depth_m=1.5, soil=CLAY, **keys)
