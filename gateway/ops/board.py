@@ -119,7 +119,8 @@ def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Tex
             span = _span(abs(contact.due - now))
             due = f"in {span}" if contact.due >= now else f"{span} late"
         mode = printable(contact.mode or "-")[:8]
-        table.append((site.name, contact.state, mode, battery, heard, due, str(contact.backlog)))
+        backlog = str(contact.backlog) if contact.status else "-"
+        table.append((site.name, contact.state, mode, battery, heard, due, backlog))
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for place, cells in enumerate(table):
         yield Text("  ".join(map(str.ljust, cells, widths)).rstrip(), "" if place else "bold")

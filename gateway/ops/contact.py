@@ -75,6 +75,9 @@ class Contact:
         if since is None or now < since:
             return None
         level, cause, grace_share = danger(self.mode, alerts)
+        if self.state == "lost" and self.mode is None and level == "advisory":
+            # The last will has replaced the status, so a watch that began later cannot know.
+            level, cause = "warning", ", in unknown weather"
         if now - since < grace_s * grace_share:
             if self.lost_since is None or now - since < _BLIP_S:
                 return None

@@ -96,6 +96,11 @@ def test_a_gateway_lost_after_movement_is_soon_an_alarm_under_one_id(desk):
     assert "after signs of movement" in worst["message"]
 
 
+def test_a_gateway_lost_before_watch_began_is_not_taken_for_calm(desk):
+    desk.take("status", {"state": "lost"}, retained=True)
+    assert desk.after(GRACE_S) == [("warning", "raised")]
+
+
 def test_a_gateway_that_reconnects_at_once_raises_nothing(desk):
     desk.status(mode="event")
     desk.take("status", {"state": "lost"})

@@ -12,6 +12,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
+from config.load import load_site
 from config.site import Site
 from gateway.clock import SystemClock
 from gateway.daemon import Daemon
@@ -74,6 +75,17 @@ def test_a_replay_prints_valid_lines(slopewatch, tmp_path):
     columns = ["--time", "time", "--rain", "rain", "--displacement", "mm"]
     out = slopewatch("replay", tmp_path / "rows.csv", *columns, "--json").out
     assert check_lines(list(map(json.loads, out.splitlines()))) >= {"mode", "alert", "summary"}
+
+
+def test_status_and_doctor_print_valid_lines(slopewatch, tmp_path):
+    config = tmp_path / "site.toml"
+    config.write_text('[site]\nid = "s"\nstate_dir = "."\n')
+    with Daemon(load_site(config), SystemClock()) as daemon:
+        daemon.core.alerts.hold(time.time(), "health", None, "warning", "Trial.", "x")
+    out = "".join(
+        slopewatch(verb, "--config", config, "--json").out for verb in ("status", "doctor")
+    )
+    assert check_lines(list(map(json.loads, out.splitlines()))) == {"status", "check"}
 
 
 @pytest.mark.parametrize("encoding", ["json", "compact"])
