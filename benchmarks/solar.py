@@ -9,7 +9,8 @@ import argparse
 import csv
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,6 +25,7 @@ from gateway.power.loads import Draw, Load, Loads
 from gateway.power.saver import Saver
 from gateway.records import Channel, Measurement, ModeChange
 from gateway.replay.engine import replay
+from gateway.schedule import Schedule
 from simulators.battery import Battery, Chemistry
 
 _ROOT = Path(__file__).resolve().parent.parent
@@ -51,13 +53,25 @@ class Year:
 
 
 class ReplayedCore(Core):
-    """Its modes are those that the rain gave a core in a replay."""
+    """Its modes come from a replay of the rain.
 
-    replayed: Mode = "dry"
+    Its schedule runs apart from its rules, which would take the unmodelled sensors for lost.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self.replayed: Mode = "dry"
+        self.schedule = Schedule(site)
+        super().__init__(site)
 
     @property
     def mode(self) -> Mode:
         return self.replayed
+
+    def save_power(self, shed: Collection[str], stretch: float) -> None:
+        self.schedule.restrict(shed, stretch)
+
+    def read_now(self, sensors: Iterable[str]) -> None:
+        self.schedule.hurry(sensors)
 
 
 class Gateway:
@@ -74,18 +88,19 @@ class Gateway:
         core, saver = self._core, self.saver
         core.replayed = mode
         self._save(now)
-        requests, cycle_began = core.tick(now)
+        due = core.schedule.take_due(now, mode)
+        names = due.cycle | due.watch
         loads: list[Load] = []
-        for device, request in requests.items():
-            loads += self._draw.reading(device, 1, len(request.sensors))
-            for name in request.sensors:
-                self._answer(name, now)
-            core.finish(device, None, now)
+        for device, count in Counter(self._site.sensors[name].device for name in names).items():
+            loads += self._draw.reading(device, 1, count)
+        for name in names if self._saves else ():
+            self._answer(name, now)
         self._save(now)
         core.drain()
-        seconds = max(min(core.next_deadline(), saver.next_deadline(), until) - now, 1.0)
+        until = min(core.schedule.next_deadline(mode), saver.next_deadline(), until)
+        seconds = max(until - now, 1.0)
         loads += self._draw.steady(seconds)
-        loads += self._draw.link(seconds, cycle_began, saver.contact_every_s)
+        loads += self._draw.link(seconds, bool(due.cycle), saver.contact_every_s)
         return seconds, sum(load.watt_hours for load in loads) * _HOUR_S / seconds
 
     def _save(self, now: float) -> None:
@@ -176,7 +191,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, default=data, help="the reference data")
     parser.add_argument("--first-day", type=int, default=0, help="counted from 1 July")
     parser.add_argument("--days", type=int, default=365)
-    parser.add_argument("--panel-w", type=float, nargs="+", default=[60, 100, 140])
+    parser.add_argument("--panel-w", type=float, nargs="+", default=[60, 100])
     parser.add_argument("--battery-ah", type=float, default=100)
     parser.add_argument("--battery", choices=("lead-acid", "lifepo4"), default="lead-acid")
     options = parser.parse_args(arguments)
