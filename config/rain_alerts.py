@@ -73,5 +73,5 @@ class RainAlerts(Section):
 
     @property
     def ratio_for_advisory(self) -> float:
-        """Guzzetti's curve is a world minimum that ordinary rain crosses; others mean what they say."""
+        """Guzzetti's curve is a world minimum that ordinary rain crosses; others are not."""
         return self.advisory_ratio or (2.0 if self.curve == CURVES["guzzetti"] else 1.0)

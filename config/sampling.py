@@ -11,7 +11,7 @@ from config.values import MODES, Duration, Interval, Mode, Section, format_durat
 class Hold(Section):
     """How long a mode outlasts its cause, because slopes fail after the rain stops."""
 
-    wet: Duration = 12 * 3600.0
+    wet: Duration = 8 * 3600.0
     storm: Duration = 6 * 3600.0
     event: Duration = 2 * 3600.0
 

@@ -83,6 +83,10 @@ class Core:
         """A suspicious reading asks for the uplink to stay open until then."""
         return self._rechecks.link_until
 
+    @link_wanted_until.setter
+    def link_wanted_until(self, time: float) -> None:
+        self._rechecks.link_until = time
+
     def next_deadline(self) -> float:
         rules = self._rechecks.next_deadline(), self._rules.silence.next_deadline()
         return min(self._schedule.next_deadline(self.mode), *rules)
@@ -160,8 +164,7 @@ class Core:
             if station.is_in(sample):
                 try:
                     self._observe(station, sample, now)
-                except Exception:
-                    # One sensor's fault must not blind the gateway to the others.
+                except Exception:  # noqa: BLE001  One sensor's fault must not blind the others.
                     self._rules.report_fault(station.name, "The reduction", now)
             elif sample.sensor is None and not self._reports_unasked(device):
                 self._note_absent_field(station, sample)

@@ -29,6 +29,8 @@ class Modes:
         self._until = {mode: until + step_s for mode, until in self._until.items()}
 
     def update(self, now: float) -> ModeChange | None:
+        if self._announced and not self._until and self.current == "dry":
+            return None
         self._until = {mode: until for mode, until in self._until.items() if until >= now}
         mode: Mode = max(self._until, key=MODES.index, default="dry")
         previous, self.current = self.current, mode

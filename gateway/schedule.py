@@ -23,9 +23,12 @@ class Schedule:
         self._watched = {n for n, sensor in site.sensors.items() if sensor.kind in _WATCHED_KINDS}
         self._last_cycle: dict[str, float] = {}
         self._last_watch: float | None = None
+        self._looked_at = -math.inf
         self._hurried: set[str] = set()
         self._shed: frozenset[str] = frozenset()
         self._stretch = 1.0
+        # The mode that the next cycle was worked out for, and its time.
+        self._next_cycle: tuple[Mode, float] | None = None
 
     def interval(self, sensor: str, mode: Mode) -> float:
         every = self._site.sensors[sensor].every
@@ -41,18 +44,24 @@ class Schedule:
 
     def begin_cycle(self) -> None:
         self._last_cycle.clear()
+        self._next_cycle = None
 
     def restrict(self, shed: Collection[str], stretch: float) -> None:
         self._shed, self._stretch = frozenset(shed), stretch
+        self._next_cycle = None
 
     def take_due(self, now: float, mode: Mode) -> Due:
-        cycle = {
-            sensor
-            for sensor in self._site.sensors.keys() - self._shed
-            if _is_due(self._last_cycle.get(sensor), self.interval(sensor, mode), now)
-        }
-        cycle, self._hurried = cycle | self._hurried, set()
-        self._last_cycle.update(dict.fromkeys(cycle, now))
+        cycle, self._hurried = self._hurried, set()
+        was_set_back, self._looked_at = now < self._looked_at, now
+        if was_set_back or now >= self._next_cycle_time(mode):
+            cycle |= {
+                sensor
+                for sensor in self._site.sensors.keys() - self._shed
+                if _is_due(self._last_cycle.get(sensor), self.interval(sensor, mode), now)
+            }
+        if cycle:
+            self._last_cycle.update(dict.fromkeys(cycle, now))
+            self._next_cycle = None
         if not _is_due(self._last_watch, self._site.sampling.watch, now):
             return Due(cycle, set())
         self._last_watch = now
@@ -61,11 +70,17 @@ class Schedule:
     def next_deadline(self, mode: Mode) -> float:
         if self._hurried:
             return -math.inf
-        cycles = (
-            _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
-            for sensor in self._site.sensors.keys() - self._shed
-        )
-        return min([_next_slot(self._last_watch, self._site.sampling.watch), *cycles])
+        watch = _next_slot(self._last_watch, self._site.sampling.watch)
+        return min(watch, self._next_cycle_time(mode))
+
+    def _next_cycle_time(self, mode: Mode) -> float:
+        if self._next_cycle is None or self._next_cycle[0] != mode:
+            slots = (
+                _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
+                for sensor in self._site.sensors.keys() - self._shed
+            )
+            self._next_cycle = mode, min(slots, default=math.inf)
+        return self._next_cycle[1]
 
 
 def _next_slot(last: float | None, interval: float) -> float:

@@ -95,5 +95,5 @@ def failure_window(times: Sequence[float], now: float, interval_s: float) -> Win
         return None
     likely = median(left)
     factor = min(max(max(left) / min(left), 2.0), 3.0) if len(left) == len(times) else 3.0
-    earliest = max(likely / factor - interval_s / 2, 0.0)
+    earliest = max(min(likely / factor, *left) - interval_s, 0.0)
     return Window(now + likely, now + earliest, now + likely * factor + interval_s)

@@ -12,6 +12,8 @@ from reduction.track import Rate, Track
 _GATE_SIGMAS = 5.0
 _REST_SIGMAS = 6.0
 _FEWEST_IN_A_PERIOD = 4
+_SMOOTHED_OVER = 4
+_WANDER_SCALES = 4
 # The largest believable drift per degree C, as a share of the least movement.
 _MOST_DRIFT_SHARE = 0.2
 
@@ -29,10 +31,12 @@ class Tuning(NamedTuple):
 
 
 class Moved(NamedTuple):
-    since_rest: float
-    since_s: float
-    in_period: float
-    noise: float
+    since_rest: float = 0.0
+    since_s: float = 0.0
+    in_period: float = 0.0
+    noise: float = 0.0
+    # The noise of means over several readings, where that is more.
+    wander: float = 0.0
 
 
 @dataclass(slots=True)
@@ -48,7 +52,7 @@ class Motion:
     offset: complex = 0j
     last_reset: Point | None = None
     rest: Point | None = None
-    moved: Moved = Moved(0.0, 0.0, 0.0, 0.0)
+    moved: Moved = field(default_factory=Moved)
     rate: Rate | None = None
     forecast: Window | None = None
 
@@ -68,9 +72,8 @@ class Motion:
         if len(self.readings) == 3 and self._is_calm(tuning):
             self.scatter.add(self.readings[0], self.readings[1], point, tuning.least / 6)
         before = self.spikes.believed[-1][1] if self.spikes.believed else point[1]
-        return self._follow(
-            self.spikes.add(point, self.gate(tuning)), before, tuning, celsius, zero
-        )
+        believed = self.spikes.add(point, self.gate(tuning), not self._is_calm(tuning))
+        return self._follow(believed, before, tuning, celsius, zero)
 
     def believe(self, tuning: Tuning, zero: complex = 0j) -> None:
         """Take the doubted readings as true, on evidence from elsewhere."""
@@ -126,10 +129,17 @@ class Motion:
         """Ground does not jump back. A step that undoes a recent reset ends a dropout."""
         (time, after), gate = point, self.gate(tuning)
         step, earlier = after - before, self.last_reset
-        recent = earlier and time - earlier[0] < tuning.period_s
-        if earlier and recent and abs(step + earlier[1]) <= gate + 0.1 * abs(step):
+        is_fresh = earlier and time - earlier[0] < tuning.period_s
+        if earlier and is_fresh and abs(step + earlier[1]) <= gate + 0.1 * abs(step):
             self.last_reset = None
             return True
+        recent = self.track.scales[0].points[:-1]
+        if (
+            sum(abs(after + self.offset - self.thermal.drift - was) <= gate for _, was in recent)
+            > 2
+        ):
+            # It is only coming back from a brief excursion.
+            return False
         to_zero = min(abs(after), abs(after - zero)) <= min(gate + 0.1 * abs(step), abs(step) / 3)
         is_axis = not (before.imag or after.imag)
         rewound = is_axis and 0 <= along(after, before or 1) <= 0.8 * abs(before)
@@ -140,16 +150,25 @@ class Motion:
     def _judge(self, point: Point, tuning: Tuning) -> None:
         time, position = point
         finest = self.track.scales[0].points
+        recent = [earlier for _, earlier in finest[-_SMOOTHED_OVER:]]
+        mean = sum(recent) / len(recent)
+        if abs(position - mean) <= _GATE_SIGMAS * self.scatter.sigma:
+            position = mean
         began = min(time - tuning.period_s, finest[-min(_FEWEST_IN_A_PERIOD, len(finest))][0])
         earlier = self.track.position_at(began)
         noise = max(self.scatter.sigma, self.quantum.size / 2)
         in_period = abs(position - earlier[1])
         if self.rest is None or in_period < max(tuning.rest, _REST_SIGMAS * noise):
             self.rest = earlier
-        self.moved = Moved(abs(position - self.rest[1]), time - self.rest[0], in_period, noise)
+        wander = max(scale.scatter.sigma for scale in self.track.scales[:_WANDER_SCALES])
+        since_rest = abs(position - self.rest[1])
+        self.moved = Moved(since_rest, time - self.rest[0], in_period, noise, max(wander, noise))
         moving = self.track.current()
         rates = [scale.rate for scale in moving if scale.rate]
         self.rate = next((rate for rate in rates if rate.is_clear), rates[0] if rates else None)
         self.forecast = None
         if self.rate and self.rate.is_clear:
-            self.forecast = failure_window(self.track.failure_times(moving), time, self.interval_s)
+            times = self.track.failure_times(moving)
+            if times and (soonest := self.track.soonest_failure(tuning.least)):
+                times.append(soonest)
+            self.forecast = failure_window(times, time, self.interval_s)

@@ -6,9 +6,11 @@ from itertools import pairwise
 from reduction.noise import Point
 
 _READINGS_TO_BELIEVE = 3
-# Longer than a train shakes a sensor in one direction.
-_SECONDS_TO_BELIEVE = 20.0
+# Within the time that a train takes to pass, it takes more readings, and they must agree.
+_TRAIN_S = 90.0
+_STILL_READINGS, _STILL_S = 4, 20.0
 _MOST_DOUBTED = 256
+_MEAN_OVER_S = 30.0
 # Moving ground may take a step this many times its last one.
 _FASTEST_GAIN = 4.0
 
@@ -21,19 +23,26 @@ def along(change: complex, direction: complex) -> float:
 class SpikeFilter:
     believed: list[Point] = field(default_factory=list)
     doubted: list[Point] = field(default_factory=list)
+    # How far the last believed position is from its recent mean. Frequent readings are judged
+    # against that mean, or shaking could lead them away in small steps.
+    ahead: complex = 0j
 
     def jump(self) -> complex:
         """From the last believed position to the newest doubted one."""
         return self.doubted[-1][1] - self.believed[-1][1] if self.doubted and self.believed else 0j
 
-    def add(self, point: Point, gate: float) -> list[Point]:
+    def add(self, point: Point, gate: float, is_moving: bool) -> list[Point]:
         """The points that are now believed. A change within `gate` is noise."""
         if not self.believed:
             return self._begin(point)
-        trend = self._trend(gate)
+        is_sparse = point[0] - self.believed[0][0] > _TRAIN_S
+        trend = self._trend(gate) if is_moving or is_sparse else 0j
         if self._follows_on(point, gate, trend):
-            self.doubted = [point]
-            return self.believe()
+            time, position = self.believed[-1]
+            kept = 0.0 if is_moving else max(1 - (point[0] - time) / _MEAN_OVER_S, 0.0)
+            self.ahead = kept * (self.ahead + point[1] - position)
+            self.believed, self.doubted = [*self.believed[-2:], point], []
+            return [point]
         self.doubted = [*self.doubted[-_MOST_DOUBTED:], point]
         while not self._is_one_movement(gate):
             del self.doubted[0]
@@ -41,12 +50,15 @@ class SpikeFilter:
         lasted_s = point[0] - self.doubted[0][0]
         if onward and len(self.doubted) > 1:
             return self.believe()
-        if len(self.doubted) >= _READINGS_TO_BELIEVE and lasted_s >= _SECONDS_TO_BELIEVE:
+        if len(self.doubted) >= _READINGS_TO_BELIEVE and lasted_s >= _TRAIN_S:
+            return self.believe()
+        is_still = all(abs(position - point[1]) <= gate for _, position in self.doubted)
+        if is_still and len(self.doubted) >= _STILL_READINGS and lasted_s >= _STILL_S:
             return self.believe()
         return []
 
     def believe(self) -> list[Point]:
-        points, self.doubted = self.doubted, []
+        points, self.doubted, self.ahead = self.doubted, [], 0j
         self.believed = (self.believed + points)[-3:]
         return points
 
@@ -73,7 +85,7 @@ class SpikeFilter:
     def _follows_on(self, point: Point, gate: float, trend: complex) -> bool:
         time, position = self.believed[-1]
         change = point[1] - position
-        if abs(change) <= gate:
+        if abs(change + self.ahead) <= gate:
             return True
         reach = _FASTEST_GAIN * abs(trend) * (point[0] - time) + gate
         return bool(trend) and abs(change) <= reach and along(change, trend) > 0.9 * abs(change)
@@ -81,6 +93,10 @@ class SpikeFilter:
     def _is_one_movement(self, gate: float) -> bool:
         """All on one bearing from the last believed point, and none on its way back."""
         origin, heading = self.believed[-1][1], self.jump()
+        if len(self.doubted) == 1:
+            return True
+        if not heading:
+            return False
         changes = [position - origin for _, position in self.doubted]
         gone = [along(change, heading) for change in changes]
         straight = all(

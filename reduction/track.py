@@ -13,6 +13,9 @@ from reduction.spikes import along
 
 _KEPT = 16
 _WINDOW = 5
+_STRIDES = (1, 2, 3)
+# Longer than a train takes to pass.
+_SHORTEST_WINDOW_S = 60.0
 _FEWEST_SCALES = 3
 _MOST_SCALES = 24
 # Each step of a rate makes this share of the way, so neither a jump nor a flicker is one.
@@ -20,8 +23,9 @@ _LEAST_STEP_SHARE = 0.08
 _CREEP_SIGMAS, _CLEAR_SIGMAS = 6.0, 8.0
 _STEP_SIGMAS = 4.0
 # Ground held within this time is old ground: heat takes a sensor back there every day.
-_OLD_GROUND_S = 3 * 86400.0
+_OLD_GROUND_S, _OLD_GROUND_WINDOWS = 3 * 86400.0, 4
 _SCALES_IN_A_FORECAST = 2
+_LEAP, _TELLING_GAIN = 2.0, 1.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +95,16 @@ class Track:
 
     def failure_times(self, moving: list[Scale]) -> list[float]:
         forecasting = [scale for scale in moving if scale.failure_times]
-        return [at for scale in forecasting[:_SCALES_IN_A_FORECAST] for at in scale.failure_times]
+        times = [at for scale in forecasting[:_SCALES_IN_A_FORECAST] for at in scale.failure_times]
+        return [time for time in times if _is_borne_out(time, moving[0])]
+
+    def soonest_failure(self, least: float) -> float | None:
+        """From the last two steps alone, if the speed has just leapt: longer fits lag behind."""
+        (first, a), (second, b), (third, c) = self.scales[0].points[-3:]
+        if abs(b - a) < max(least, _CLEAR_SIGMAS * self.noise(0)):
+            return None
+        gain = abs(c - b) / (third - second) / (abs(b - a) / (second - first))
+        return third + (third - second) / (gain - 1) if gain >= _LEAP else None
 
     def shift(self, step_s: float) -> None:
         for scale in self.scales:
@@ -99,17 +112,30 @@ class Track:
             scale.failure_times = [time + step_s for time in scale.failure_times]
 
     def _rate(self, points: list[Point], sigma: float, least: float) -> Rate | None:
-        if len(points) < _WINDOW:
-            return None
-        (began, origin), (time, position) = points[-_WINDOW], points[-1]
+        """Over the shortest window that shows one clearly, or else shows creep."""
+        creep = None
+        for stride in _STRIDES:
+            if len(points) <= (_WINDOW - 1) * stride:
+                break
+            if abs(points[-1][1] - points[-1 - (_WINDOW - 1) * stride][1]) < least / 2:
+                continue
+            rate = self._rate_over(points[::-stride][_WINDOW - 1 :: -1], sigma, least)
+            if rate and rate.is_clear:
+                return rate
+            creep = creep or rate
+        return creep
+
+    def _rate_over(self, window: list[Point], sigma: float, least: float) -> Rate | None:
+        (began, origin), (time, position) = window[0], window[-1]
         change = position - origin
         creep = max(least / 2, _CREEP_SIGMAS * sigma)
-        if abs(change) < creep:
+        if abs(change) < creep or time - began < _SHORTEST_WINDOW_S:
             return None
-        steps = (after[1] - before[1] for before, after in pairwise(points[-_WINDOW:]))
-        if any(along(step, change) < _LEAST_STEP_SHARE * abs(change) for step in steps):
+        steps = (after[1] - before[1] for before, after in pairwise(window))
+        least_step = min(_LEAST_STEP_SHARE * abs(change), max(least, _CLEAR_SIGMAS * sigma))
+        if any(along(step, change) < least_step for step in steps):
             return None
-        since = min(points[0][0], time - _OLD_GROUND_S)
+        since = time - max(_OLD_GROUND_WINDOWS * (time - began), _OLD_GROUND_S)
         held = (old for scale in self.scales for at, old in scale.points if since <= at <= began)
         new_ground = min(along(position - old, change) for old in held)
         if new_ground < 0.6 * creep:
@@ -120,17 +146,30 @@ class Track:
 
     def _has_slowed(self, index: int) -> bool:
         rate = self.scales[index].rate
-        for finer, scale in enumerate(self.scales[:index]):
+        for finer, scale in enumerate(self.scales[: index + 1]):
             if rate is None or len(scale.points) < 3:
                 continue
-            (began, origin), (time, position) = scale.points[-3], scale.points[-1]
-            expected = abs(rate.velocity) * (time - began)
+            time, position = scale.points[-1]
             doubt = _STEP_SIGMAS * max(self.noise(finer), rate.noise)
-            if along(position - origin, rate.velocity) + doubt < expected / 2:
-                return True
+            # Ground moves in fits, so one step counts only if it has all but stopped.
+            for (began, origin), share in ((scale.points[-3], 0.5), (scale.points[-2], 0.1)):
+                expected = abs(rate.velocity) * (time - began)
+                if along(position - origin, rate.velocity) + doubt < share * expected:
+                    return True
         return False
 
 
 def _forecast(points: list[Point], rate: Rate, sigma: float) -> list[float]:
     path = [(time, along(position, rate.velocity)) for time, position in points]
     return failure_times(path, _STEP_SIGMAS * sigma)
+
+
+def _is_borne_out(failure_time: float, finest: Scale) -> bool:
+    """A slope that has settled at a higher speed looks, in long means, as if it were gaining."""
+    (first, a), (middle, b), (last, c) = finest.points[-_WINDOW::2]
+    if finest.rate is None or failure_time <= last:
+        return True
+    gain = (failure_time - (first + middle) / 2) / (failure_time - (middle + last) / 2)
+    before, after = abs(b - a) / (middle - first), abs(c - b) / (last - middle)
+    doubt = _STEP_SIGMAS * finest.rate.noise / (last - middle)
+    return gain < _TELLING_GAIN or after + doubt > before * (1 + (gain - 1) / 10)

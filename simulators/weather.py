@@ -4,6 +4,7 @@ import math
 import random
 from bisect import bisect_right
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -63,9 +64,13 @@ class Weather:
 
     def train_is_passing(self, time: float) -> bool:
         slot, into_slot_s = divmod(time - self._start, _TRAIN_SLOT_S)
-        timetable = random.Random(f"{self._seed}/{slot:.0f}")
-        arrives_s = timetable.uniform(0, _TRAIN_SLOT_S - _TRAIN_PASSES_S)
+        arrives_s = _train_arrives_s(self._seed, round(slot))
         return arrives_s <= into_slot_s < arrives_s + _TRAIN_PASSES_S
+
+
+@lru_cache(maxsize=8)
+def _train_arrives_s(seed: int, slot: int) -> float:
+    return random.Random(f"{seed}/{slot}").uniform(0, _TRAIN_SLOT_S - _TRAIN_PASSES_S)
 
 
 def _heat_wave(since_peak_s: float, period_s: float, depth_m: float) -> float:

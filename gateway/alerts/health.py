@@ -83,7 +83,7 @@ class HealthRules:
         volts, low_v = seen.good("battery"), self._situation.settings.node_battery_v
         if volts and volts < low_v + _NEW_BATTERY_V * self._is_standing("battery"):
             found["battery"] = f"has {volts:.2f} V left, under {low_v:g} V; change its battery"
-        if self._is_stuck(seen):
+        if self._is_stuck(seen) and found.keys() <= {"battery", "logger_clock"}:
             found["stuck"] = (
                 f"has read exactly the same for {span_text(seen.time - self._changed_at)}"
             )

@@ -10,7 +10,7 @@ from reduction.spikes import along
 from reduction.track import Rate
 
 # A limit is raised to this many times the sensor's noise, where that is more.
-_NOISE_CLEARANCE: dict[Level, float] = {"advisory": 8.0, "warning": 14.0, "alarm": 20.0}
+_ADVISORY_SIGMAS, _WARNING_SIGMAS, _ALARM_SIGMAS = 8.0, 14.0, 20.0
 _SUSPECT_GATES = 1.5
 _EVENT_FROM_WARNING_SHARE = 0.25
 _WET_FROM_ADVISORY_SHARE = 0.1
@@ -74,10 +74,12 @@ class MovementRules:
         return True
 
     def _limits(self) -> dict[Level, float]:
-        noise = self.follower.motion.moved.noise
-        limits = by_level(self.follower.quantity.limits)
+        moved, limits = self.follower.motion.moved, self.follower.quantity.limits
+        warning = max(limits.warning, _WARNING_SIGMAS * moved.noise)
         return {
-            level: max(limits[level], times * noise) for level, times in _NOISE_CLEARANCE.items()
+            "advisory": min(max(limits.advisory, _ADVISORY_SIGMAS * moved.wander), warning),
+            "warning": warning,
+            "alarm": max(limits.alarm, _ALARM_SIGMAS * moved.noise),
         }
 
     def _judge_movement(self, time: float) -> None:
@@ -86,7 +88,7 @@ class MovementRules:
         period_s = situation.settings.period
         allowed = allowance * max(moved.since_s / period_s, 1.0)
         limits = {level: limit + allowed for level, limit in self._limits().items()}
-        if allowance and moved.in_period >= allowance + _NOISE_CLEARANCE["advisory"] * moved.noise:
+        if allowance and moved.in_period >= allowance + _ADVISORY_SIGMAS * moved.noise:
             # The contact pendulum: a period's creep has been used up early.
             limits["advisory"] = limits["warning"] = min(allowed, moved.since_rest)
         before = situation.own_level(name, "movement")
@@ -113,17 +115,21 @@ class MovementRules:
         if per_h > usual_per_h:
             self._raise_mode(time, per_h - usual_per_h)
         before = situation.own_level(name, "rate")
+        # A twitch is fast too, so speed alone is no alarm until the ground has gone some way.
+        if self.follower.motion.moved.since_rest < quantity.limits.advisory:
+            del limits["alarm"]
         counts = rate is not None and (rate.is_clear or before is not None)
         own = situation.judge(name, "rate", per_h if counts else 0.0, limits)
+        if own is None and situation.book.level("rate", name):
+            situation.book.release(time, "rate", name, f"{self._label()} has slowed.")
         if own is None or rate is None:
-            if situation.book.level("rate", name):
-                situation.book.release(time, "rate", name, f"{self._label()} has slowed.")
             return
         if rank(own) > rank(before):
             situation.rechecks.rouse(name, time)
             self.follower.save()
         said, evidence = self._describe(rate, per_h)
-        self._hold(time, "rate", own, said, (per_h, limits[own], f"{quantity.unit}/h"), evidence)
+        limit = by_level(quantity.rates_per_h)[own] + usual_per_h
+        self._hold(time, "rate", own, said, (per_h, limit, f"{quantity.unit}/h"), evidence)
 
     def _raise_mode(self, time: float, per_h: float) -> None:
         """Creep too small for an alert is still worth watching more closely."""

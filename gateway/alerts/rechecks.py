@@ -6,7 +6,6 @@ from config.site import Site
 from gateway.alerts.places import Places
 
 MOVING_KINDS = ("mems", "ipi", "displacement", "tdr_cable")
-# Long enough for a train to pass within the three readings that confirm a jump.
 _REREAD_AFTER_S = 10.0
 _MOST_REREADS = 4
 _LINK_HOLD_S = 600.0
@@ -26,7 +25,7 @@ class Rechecks:
         self._due[sensor] = min(time, self._due.get(sensor, time))
 
     def suspect(self, sensor: str, now: float, in_a_row: int) -> None:
-        """A lone odd reading rouses the neighbours and the link ever less often; a second always."""
+        """Lone odd readings rouse neighbours and the link ever less often; a second does."""
         if in_a_row > _MOST_REREADS:
             return
         self.read_at(sensor, now + _REREAD_AFTER_S)
@@ -43,7 +42,7 @@ class Rechecks:
     def rouse(self, sensor: str, now: float) -> None:
         for neighbour in self._places.neighbours(sensor) & self._movers:
             self.read_at(neighbour, now)
-        self.link_until = now + _LINK_HOLD_S
+        self.link_until = max(self.link_until, now + _LINK_HOLD_S)
 
     def next_deadline(self) -> float:
         return min(self._due.values(), default=math.inf)

@@ -54,8 +54,7 @@ class Rules:
         for rule in self._for_sensor[seen.sensor]:
             try:
                 rule.observe(seen, now)
-            except Exception:
-                # One rule's fault must not silence the others.
+            except Exception:  # noqa: BLE001  One rule's fault must not silence the others.
                 self.report_fault(seen.sensor, type(rule).__name__, now)
 
     def report_fault(self, sensor: str, where: str, now: float) -> None:

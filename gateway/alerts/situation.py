@@ -15,6 +15,7 @@ from gateway.records import LEVELS, Json, Level
 # Slopes fail after the rain stops, and some pause before they go.
 _RAIN_COUNTS_FOR_S = 24 * 3600.0
 _CREEP_COUNTS_FOR_S = 6 * 3600.0
+_READINGS_TO_FALL = {"movement": 5, "rate": 2}
 
 
 def rank(level: Level | None) -> int:
@@ -35,6 +36,7 @@ class Situation:
         self.rechecks = Rechecks(self.places, site)
         # By sensor and rule: the level that the sensor shows by itself, before any agreement.
         self._own: dict[str, dict[str, Level]] = state.get("levels") or {}
+        self._readings_lower: dict[tuple[str, str], int] = {}
         # By sensor, or "" for rain: until when a silence would be ominous.
         self._risk_until: dict[str, float] = state.get("risk") or {}
         # Sensors whose last reading was a large jump that no second reading has confirmed.
@@ -56,6 +58,11 @@ class Situation:
             slack = self.settings.hysteresis if rank(level) <= held else 0.0
             if value >= limit * (1 - slack):
                 reached = level
+        # With sparse readings, a time says little of how often the value has been lower.
+        lower = self._readings_lower.pop((sensor, rule), 0) + 1
+        if rank(reached) < held and lower < _READINGS_TO_FALL.get(rule, 1):
+            self._readings_lower[sensor, rule] = lower
+            return LEVELS[held]
         self.set_own_level(sensor, rule, reached)
         return reached
 

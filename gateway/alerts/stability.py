@@ -8,6 +8,8 @@ from gateway.records import Level, Measurement
 _HYSTERESIS_SHARE = 0.25
 # A tensiometer's word stands for this long, against an estimate.
 _MEASURED_FOR_S = 3 * 3600.0
+# Water beyond the porosity is doubted, but the soil is then at its weakest.
+_ESTIMATE_FLAGS = ("estimate", "saturated", "out_of_range")
 
 
 class StabilityRule:
@@ -29,9 +31,9 @@ class StabilityRule:
             safety = None if kpa is None else seen.good("factor_of_safety")
             self._measured_at[name] = None if kpa is None else seen.time
         elif "suction" in seen.channels and self._must_estimate(name, seen.time):
-            suction = seen.good("suction", ("estimate",))
+            suction = seen.good("suction", _ESTIMATE_FLAGS)
             kpa = None if suction is None else -suction
-            safety = seen.good("factor_of_safety", ("estimate",))
+            safety = seen.good("factor_of_safety", _ESTIMATE_FLAGS)
         elif "suction" in seen.channels:
             kpa = safety = None
         else:

@@ -8,8 +8,11 @@ from gateway.core import Core
 from gateway.records import Record
 
 
-def replay(site: Site, samples: Iterable[Sample]) -> Iterator[Record]:
-    """What the gateway would have recorded. Samples carry their times, oldest first."""
+def replay(site: Site, samples: Iterable[Sample], attended: bool = False) -> Iterator[Record]:
+    """What the gateway would have recorded. Samples carry their times, oldest first.
+
+    If `attended`, each alarm is acknowledged at once, so that a latched one ends with its cause.
+    """
     core = Core(site)
     devices = list(dict.fromkeys(sensor.device for sensor in site.sensors.values()))
     for sample in samples:
@@ -17,4 +20,7 @@ def replay(site: Site, samples: Iterable[Sample]) -> Iterator[Record]:
             raise ValueError("a replayed sample needs a time")
         for device in devices:
             core.take(device, sample, sample.time)
+        for alert in core.alerts.standing() if attended else ():
+            if (alert.level, alert.state) == ("alarm", "raised"):
+                core.alerts.acknowledge(alert.id, "replay", sample.time)
         yield from core.drain().records

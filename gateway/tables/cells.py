@@ -10,6 +10,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+\u2212(]?[.,]?\d+([.,'\u00a0\u202f]\d+)*\.?(e[-+]?\d+)?[)%-]?", re.I)
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}\.?")
 
 
 def is_missing(cell: str) -> bool:
@@ -17,7 +18,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell) is not None and not _DOTTED_DATE.fullmatch(cell)
 
 
 def is_value(cell: str) -> bool:

@@ -56,7 +56,7 @@ def test_the_mode_rises_at_once_and_falls_in_steps_across_a_restart():
     assert (modes.update(0).mode, modes.update(1)) == ("event", None)
     modes = Modes(Hold(), modes.saved())
     falls = [(hour, c.mode) for hour in range(24) if (c := modes.update(hour * HOUR + 1))]
-    assert falls == [(2, "storm"), (6, "wet"), (12, "dry")]
+    assert falls == [(2, "storm"), (6, "wet"), (8, "dry")]
 
 
 def test_rain_long_past_in_a_loggers_backlog_raises_nothing():

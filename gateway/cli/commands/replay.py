@@ -14,9 +14,12 @@ from config.values import check_name, parse_duration
 from gateway.cli.options import BrokerAddress, json_option
 from gateway.lines import human, json_lines
 from gateway.records import Measurement, Record
+from gateway.replay.columns import choose_time
 from gateway.replay.engine import replay
+from gateway.replay.events import read_events
 from gateway.replay.plan import Plan, make_plan, read_recording
 from gateway.replay.publishing import published, rehearsal_site
+from gateway.replay.score import Score
 from gateway.replay.summary import Summary
 from gateway.replay.units import Quantity
 from gateway.tables.dates import DateRule
@@ -46,6 +49,13 @@ def _column_option(flag: str, meaning: str, metavar: str = "COL") -> Callable[[A
     metavar="FILE",
     help="A site file, for its rules and calibrations.",
 )
+@click.option(
+    "--events",
+    "events_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Score the alerts against the dates or times of known slips in this file.",
+)
 @click.option("--timezone", default="+00:00", metavar="ZONE", help="For times with no zone.")
 @click.option(
     "--date-order",
@@ -71,6 +81,7 @@ def command(
     pore_pressure: Sequence[str],
     sensor: Sequence[str],
     config_path: Path | None,
+    events_path: Path | None,
     timezone: str,
     date_order: DateRule | None,
     step: str | None,
@@ -96,13 +107,19 @@ def command(
     table = read_table(file)
     plan = make_plan(read_recording(table, time, form), columns, site, sensor)
     name = _site_id(site_id, site.site.id if site else None, publishing=broker is not None)
-    records: Iterable[Record] = replay(plan.site, plan.samples())
+    score = None
+    if events_path:
+        unit = choose_time(table, time)[0].unit
+        events, notes = read_events(events_path, form, unit or "s")
+        table.notes.extend(notes)
+        score = Score(events, plan.times[0], plan.times[-1])
+    records: Iterable[Record] = replay(plan.site, plan.samples(), attended=score is not None)
     if broker:
         click.echo(f"Publishing as site {name}.", err=True)
         own_uplink = site.uplink if site else None
         records = published(records, rehearsal_site(plan.site, name, broker, own_uplink))
     try:
-        _write(records, plan, name, as_json)
+        _write(records, plan, name, score, as_json)
     finally:
         # Last, so that they do not scroll out of sight.
         for note in dict.fromkeys(table.notes):
@@ -129,12 +146,19 @@ def _site_id(asked: str | None, own: str | None, publishing: bool) -> str:
         raise InputError(f"--site: {error}.") from None
 
 
-def _write(records: Iterable[Record], plan: Plan, site_id: str, as_json: bool) -> None:
+def _write(
+    records: Iterable[Record], plan: Plan, site_id: str, score: Score | None, as_json: bool
+) -> None:
     summary = Summary(site_id, plan.times)
     for seq, record in enumerate(records, start=1):
         summary.add(record)
+        if score:
+            score.add(record)
         if as_json:
             sys.stdout.writelines(f"{json.dumps(x)}\n" for x in json_lines(site_id, seq, record))
         elif not isinstance(record, Measurement):
             click.echo(human(json_lines(site_id, seq, record)[0]))
-    click.echo(json.dumps(summary.line()) if as_json else f"\n{summary.text()}")
+    if as_json:
+        click.echo(json.dumps(summary.line() | ({"score": score.line()} if score else {})))
+    else:
+        click.echo(f"\n{summary.text()}" + (f"\n{score.text()}" if score else ""))
