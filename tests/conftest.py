@@ -27,6 +27,15 @@ def skip_outside_ci(reason):
     pytest.skip(reason)
 
 
+@pytest.fixture(autouse=True)
+def own_home(tmp_path_factory, monkeypatch):
+    """Commands keep keys and state under the home folder, which tests must leave alone."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("XDG_STATE_HOME", str(home / "state"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
+    monkeypatch.delenv("SLOPEWATCH_CONFIG", raising=False)
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of real captures and field records, which is not part of the project."""
