@@ -40,7 +40,8 @@ def value_text(sensor: Line) -> str:
         return "never read"
     if sensor["value"] is None:
         return "no value"
-    return f"{sensor['value']:.4g} {sensor['unit']}" + "/24h" * (sensor["channel"] == "rain_24h")
+    per = "/24h" if sensor["channel"] == "rain_24h" else ""
+    return f"{sensor['value']:.4g} {sensor['unit']}{per}"
 
 
 def _alerts(status: Line, room: int | None) -> list[str]:
@@ -97,6 +98,8 @@ def _uplink(status: Line) -> str:
         parts.append("held to the data budget")
     if status.get("signal_dbm") is not None:
         parts.append(f"signal {status['signal_dbm']:.0f} dBm")
+    elif status.get("signal_percent") is not None:
+        parts.append(f"signal {status['signal_percent']}%")
     return ", ".join(parts) + (f". {link['problem']}" if link.get("problem") else "")
 
 

@@ -15,24 +15,25 @@ class Commissioning(Part):
 
     def __init__(self, host: Host) -> None:
         self._host = host
-        self._commissioned = COMMISSIONED_KEY in host.store.state()
-        self._until = math.inf
         self.reloaded()
 
     def reloaded(self) -> None:
+        self._commissioned = COMMISSIONED_KEY in self._host.keeper.state()
+        self._follow_test()
+
+    def _follow_test(self) -> None:
         test = standing_test(self._host.core)
         self._until = trial_end(test) if test else math.inf
+        if test and self._host.uplink:
+            self._host.uplink.hold_open(max(self._until - self._host.clock.now(), 0.0))
 
     def next_deadline(self) -> float:
         return self._until
 
     def tick(self, now: float) -> None:
-        core = self._host.core
         if now >= self._until:
             self._until = math.inf
-            core.alerts.release(now, TEST_RULE, None, _UNANSWERED)
-        elif self._until < math.inf:
-            core.link_wanted_until = max(core.link_wanted_until, self._until)
+            self._host.core.alerts.release(now, TEST_RULE, None, _UNANSWERED)
 
     def decided(self, records: Sequence[Record]) -> None:
         for record in records:
@@ -40,7 +41,7 @@ class Commissioning(Part):
                 # The local `ack` refuses a test alert, so this one came through the broker.
                 if record.state == "acknowledged":
                     self._succeed(record)
-                self.reloaded()
+                self._follow_test()
 
     def status(self) -> Mapping[str, Json]:
         return {"commissioned": self._commissioned}

@@ -9,9 +9,8 @@ from config.site import Site
 from gateway.control.client import NotRunningError, ask
 from gateway.core import Core
 from gateway.lines import json_lines
-from gateway.ownership import own_state_dir
 from gateway.records import Json
-from gateway.store import Store
+from gateway.upkeep.sharing import stopped_store
 from gateway.upkeep.trial import TEST_RULE
 
 Deed = Callable[[Site, Core, Mapping[str, Json], float], Json]
@@ -52,7 +51,7 @@ def attend(site: Site, action: str, deed: Deed, now: float, **arguments: Json) -
     try:
         return ask(site.site.state_dir, action, **arguments), True
     except NotRunningError:
-        with own_state_dir(site.site.state_dir), Store(site.database) as store:
+        with stopped_store(site) as store:
             core = Core(site, store.state())
             result = deed(site, core, arguments, now)
             outcome = core.journal.drain()

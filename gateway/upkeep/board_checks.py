@@ -99,12 +99,14 @@ def clock(status: Line) -> Iterator[Finding]:
         yield Finding("warn", "clock", f"It reads {now}, but NTP has not confirmed that. {fix}")
 
 
-def disk(site: Site) -> Iterator[Finding]:
+def disk(site: Site, status: Line) -> Iterator[Finding]:
     folder = _nearest(site.site.state_dir)
     free_mb, kept_mb = shutil.disk_usage(folder).free / _MB, site.store.keep_free_mb
     free = f"{free_mb:,.0f} MB free under {folder}"
     fix = "Delete old backups and logs (`sudo journalctl --vacuum-size=50M`), or fit a larger card."
-    if os.statvfs(folder).f_flag & os.ST_RDONLY:
+    if problem := status.get("disk_problem"):
+        yield Finding("fail", "disk", problem)
+    elif os.statvfs(folder).f_flag & os.ST_RDONLY:
         yield Finding("fail", "disk", f"{folder} is read-only. Check the card, and replace it.")
     elif free_mb <= max(kept_mb, 1):
         yield Finding("fail", "disk", f"Only {free}, so the store cannot grow. {fix}")

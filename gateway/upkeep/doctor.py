@@ -21,8 +21,9 @@ def examine(site: Site, site_file: Path, now: float) -> Iterator[Finding]:
     yield from board_checks.permissions(site, site_file)
     yield from board_checks.ports(site, status)
     yield from board_checks.clock(status)
-    yield from board_checks.disk(site)
+    yield from board_checks.disk(site, status)
     yield from board_checks.battery(site, status)
+    yield from link_checks.modem(site, status)
     if site.uplink is None:
         yield Finding("fail", "broker", "No alert can reach ops. Add [uplink] to the site file.")
         return

@@ -2,9 +2,11 @@
 
 from typing import Literal, NamedTuple
 
+Verdict = Literal["ok", "warn", "fail"]
+
 
 class Finding(NamedTuple):
-    verdict: Literal["ok", "warn", "fail"]
+    verdict: Verdict
     check: str
     # Unless the verdict is ok, it ends with the fix.
     message: str

@@ -10,15 +10,50 @@ from contextlib import closing
 from config.errors import SlopewatchError
 from config.site import Site
 from config.uplink import UplinkSettings
+from drivers.modem import read_reception
 from gateway.lines import Line
 from gateway.remote import keys
-from gateway.upkeep.findings import Finding
+from gateway.upkeep.findings import Finding, Verdict
 from gateway.uplink import credentials
 from gateway.uplink.bell import Bell
 from gateway.uplink.link import Link
 
 _PATIENCE_S = 15.0
 _RENEW_WITHIN_DAYS = 21
+_WEAK_DBM, _WEAK_PERCENT = -100, 20
+_UNREGISTERED = {
+    "no_sim": "It has no usable SIM. Seat the SIM, and remove its PIN.",
+    "denied": "The network refuses it. Ask the provider whether the SIM is active.",
+    "searching": "It finds no network. Check the aerial and its cable.",
+    "idle": "It is not looking for a network. Enable it, or cut its power for a moment.",
+    "unknown": "It has given no reading. Check its power, and `journalctl -u slopewatch`.",
+}
+
+
+def modem(site: Site, status: Line) -> Iterator[Finding]:
+    """A running gateway holds the modem's port, so its last reading has to do."""
+    if site.modem is None:
+        yield Finding("ok", "modem", "None is watched. On a cellular link, add [modem].")
+        return
+    try:
+        found = status if status["running"] else read_reception(site.modem)._asdict()
+    except SlopewatchError as error:
+        yield Finding("fail", "modem", str(error))
+        return
+    registration = found.get("registration", "unknown")
+    dbm, percent = found.get("signal_dbm"), found.get("signal_percent")
+    signal = f"{dbm} dBm" if dbm is not None else "unknown" if percent is None else f"{percent}%"
+    is_weak = (
+        dbm < _WEAK_DBM if dbm is not None else percent is not None and percent < _WEAK_PERCENT
+    )
+    if registration in _UNREGISTERED:
+        is_asleep = (status["uplink"] or {}).get("state") == "asleep"
+        verdict: Verdict = "warn" if is_asleep or registration == "unknown" else "fail"
+        yield Finding(verdict, "modem", _UNREGISTERED[registration])
+    elif is_weak:
+        yield Finding("warn", "modem", f"Weak signal, {signal}. Raise or turn the aerial.")
+    else:
+        yield Finding("ok", "modem", f"Registered ({registration}); signal {signal}.")
 
 
 def command_key(site: Site) -> Iterator[Finding]:

@@ -20,7 +20,7 @@ from gateway.upkeep.doctor import examine
 def command(config_path: Path, as_json: bool) -> None:
     """Check the gateway and its link, and name each fix.
 
-    It opens no serial port and publishes nothing, so it is safe while the gateway runs.
+    It opens no instrument's port and publishes nothing, so it is safe while the gateway runs.
     """
     failed = 0
     for finding in examine(load_site(config_path), config_path, SystemClock().now()):

@@ -7,6 +7,7 @@ import click
 from config.load import load_site
 from config.values import format_duration
 from gateway.alerts.muting import LONGEST_MUTE_S
+from gateway.cli.completing import sensor_names
 from gateway.cli.durations import DurationType
 from gateway.cli.options import config_option
 from gateway.clock import SystemClock
@@ -14,7 +15,7 @@ from gateway.upkeep.attendance import attend, mute, user_name
 
 
 @click.command("mute")
-@click.argument("sensors", metavar="[SENSOR]...", nargs=-1)
+@click.argument("sensors", metavar="[SENSOR]...", nargs=-1, shell_complete=sensor_names)
 @click.option("--all", "everything", is_flag=True, help="Every sensor.")
 @click.option(
     "--for",

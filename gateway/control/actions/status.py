@@ -11,13 +11,18 @@ from gateway.uplink.state import LinkState
 
 def perform(host: Host, arguments: Mapping[str, Json], reply: Reply) -> None:
     store, core = host.store, host.core
-    state = store.state() | core.journal.pending.state
+    state = host.keeper.state() | core.journal.pending.state
     latest = store.latest() | core.latest
     found = describe(
         host.site, host.clock.now(), state, core.alerts.standing(), latest, host.errors
     )
     link = _link(host.uplink.state()) if host.uplink else None
-    live = {"running": True, "backlog": store.backlog(), "uplink": link}
+    live = {
+        "disk_problem": host.keeper.problem,
+        "running": True,
+        "backlog": store.backlog(),
+        "uplink": link,
+    }
     reply(host.status() | found | live)
 
 
