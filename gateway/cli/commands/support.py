@@ -1,0 +1,29 @@
+"""`slopewatch support`."""
+
+from pathlib import Path
+
+import click
+
+from config.load import load_site
+from gateway.cli.options import config_option
+from gateway.clock import SystemClock
+from gateway.upkeep.archives import new_archive, place_for, stamp
+from gateway.upkeep.support import bundle
+
+
+@click.command("support")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="The zip file, or a folder for it.  [default: this folder]",
+)
+@config_option
+def command(out: Path | None, config_path: Path) -> None:
+    """Gather settings, checks, log and recent readings, without secrets."""
+    site, now = load_site(config_path), SystemClock().now()
+    path = place_for(out, f"{site.site.id}-support-{stamp(now)}.zip")
+    with new_archive(path) as (archive, _):
+        for name, text in bundle(site, config_path, now):
+            archive.writestr(name, text)
+    click.echo(f"Wrote {path}. It is all text, so you can read it before you send it.")
