@@ -61,7 +61,7 @@ def finished(figure: Figure, caption: str) -> Plot:
 
 def days(times: ArrayLike) -> NDArray[np.float64]:
     """Matplotlib's numbers for Unix times."""
-    return np.asarray(times, dtype=float) / 86400
+    return np.asarray(np.divide(times, 86400), dtype=np.float64)
 
 
 def minute(time: float) -> str:

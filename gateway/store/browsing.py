@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from gateway.records import Measurement
 from gateway.store.errors import unpacking
 from gateway.store.reader import Reader
 from gateway.store.rows import Layout, to_ms
@@ -39,3 +40,17 @@ class Browser(Reader):
                 ready = [(seq, ms / 1000, self._layout(key), body) for seq, ms, key, body in page]
             yield from ready
             place = (page[-1][1], page[-1][0])
+
+    def has_flag(self, flag: str) -> bool:
+        """Whether any reading has ever had it."""
+        return bool(self._query("SELECT 1 FROM layouts WHERE instr(text, ?)", (f'"{flag}"',)))
+
+    def nearest(self, sensor: str, time: float) -> Measurement | None:
+        """The sensor's last measurement before that time, or else its first."""
+        own = "type = 0 AND sensor = (SELECT id FROM sensors WHERE text = ?)"
+        for side in ("time_ms < ? ORDER BY time_ms DESC", "time_ms >= ? ORDER BY time_ms"):
+            select = f"SELECT seq FROM records WHERE {own} AND {side} LIMIT 1"
+            for (seq,) in self._query(select, (sensor, to_ms(time))):
+                if isinstance(found := self.record(seq), Measurement):
+                    return found
+        return None

@@ -1,57 +1,59 @@
 """`slopewatch export`."""
 
-import csv
-import json
 import sys
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
 
 from config.load import load_site
+from gateway.cli.completing import sensor_names
 from gateway.cli.options import config_option
-from gateway.lines import Line, json_lines
-from gateway.records import Json, Measurement
-from gateway.store import Store
+from gateway.cli.period import check_period, period_options
+from gateway.exchange.ags4 import write_ags4
+from gateway.exchange.selection import Selection
+from gateway.exchange.sheets import write_csv, write_jsonl
+from gateway.exchange.wide import write_toa5, write_wide_csv
+from gateway.store.browsing import Browser
 
-_COLUMNS = ("site", "seq", "time", "sensor", "kind", "channel", "index", "value", "unit", "quality")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_WRITERS = {
+    "csv": write_csv,
+    "wide": write_wide_csv,
+    "jsonl": write_jsonl,
+    "toa5": write_toa5,
+    "ags4": write_ags4,
+}
 
 
-@click.command()
+@click.command("export")
 @config_option
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["csv", "jsonl"], case_sensitive=False),
+    type=click.Choice(list(_WRITERS), case_sensitive=False),
     default="csv",
     show_default=True,
-    help="CSV has a row for each number; JSON Lines has a line for each reading.",
+    help="csv has a row for each number. wide is CSV with a row for each time, ready to chart.",
 )
-def command(config_path: Path, file_format: str) -> None:
+@click.option(
+    "--sensor",
+    "sensors",
+    metavar="ID",
+    multiple=True,
+    shell_complete=sensor_names,
+    help="Only this sensor. Repeat it, or list several with commas.",
+)
+@period_options
+def command(
+    config_path: Path,
+    file_format: str,
+    sensors: tuple[str, ...],
+    since: float | None,
+    until: float | None,
+) -> None:
     """Write the stored readings to standard output, oldest first."""
+    check_period(since, until)
     site = load_site(config_path)
-    with Store(site.database, readonly=True) as store:
-        stored = store.records(types=[Measurement])
-        lines = (line for found in stored for line in json_lines(site.site.id, *found))
-        if file_format == "jsonl":
-            sys.stdout.writelines(f"{json.dumps(line)}\n" for line in lines)
-        else:
-            writer = csv.writer(sys.stdout, lineterminator="\n")
-            writer.writerow(_COLUMNS)
-            writer.writerows(_rows(lines))
+    names = [name.strip() for listed in sensors for name in listed.split(",")]
+    with Browser(site.database) as store:
+        _WRITERS[file_format](Selection(site, store, names, since, until), sys.stdout)
     sys.stdout.flush()
-
-
-def _rows(lines: Iterable[Line]) -> Iterator[list[Json]]:
-    for line in lines:
-        value = line["value"]
-        cells = line | {"quality": " ".join(line["quality"])}
-        for index, number in enumerate(value, 1) if isinstance(value, list) else [(None, value)]:
-            cells["index"], cells["value"] = index, number
-            yield [_inert(cells[column]) for column in _COLUMNS]
-
-
-def _inert(cell: Json) -> Json:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

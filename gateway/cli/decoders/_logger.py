@@ -1,14 +1,31 @@
 """A logger file's records as lines."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import NamedTuple
 
 from drivers.codecs.logger_records import Fault, Record, time_text
 from gateway.cli.decoders import Decoded, Rejected
+from gateway.exchange.logger_file import unix_times
+from gateway.tables.dates import DateRule
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)
 
 
-def lines(records: Iterable[Record | Fault]) -> Iterator[Decoded]:
+class Stamps(NamedTuple):
+    """What the user says about the file's times."""
+
+    zone: tzinfo | None = None
+    date_order: DateRule | None = None
+
+
+AS_WRITTEN = Stamps()
+
+
+def lines(records: Iterable[Record | Fault], stamps: Stamps) -> Iterator[Decoded]:
     header = None
-    for record in records:
+    for record in _in_utc(list(records), stamps.zone) if stamps.zone else records:
         if isinstance(record, Fault):
             yield Rejected(record.reason)
             continue
@@ -24,3 +41,12 @@ def lines(records: Iterable[Record | Fault]) -> Iterator[Decoded]:
             "fields": record.fields,
             **(units if header.units else {}),
         }
+
+
+def _in_utc(records: Sequence[Record | Fault], zone: tzinfo) -> Iterator[Record | Fault]:
+    times = iter(unix_times([r.time for r in records if isinstance(r, Record) and r.time], zone))
+    for record in records:
+        if isinstance(record, Record) and record.time:
+            yield replace(record, time=_EPOCH + timedelta(seconds=next(times)))
+        else:
+            yield record

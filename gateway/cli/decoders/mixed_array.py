@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from drivers.codecs.mixed_array import records
 from gateway.cli.decoders import Decoded
-from gateway.cli.decoders._logger import lines
+from gateway.cli.decoders._logger import AS_WRITTEN, Stamps, lines
 
 
-def decode(data: bytes) -> Iterator[Decoded]:
-    return lines(records(data))
+def decode(data: bytes, stamps: Stamps = AS_WRITTEN) -> Iterator[Decoded]:
+    return lines(records(data), stamps)

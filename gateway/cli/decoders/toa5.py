@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from drivers.codecs.toa5 import records
 from gateway.cli.decoders import Decoded
-from gateway.cli.decoders._logger import lines
-from gateway.tables.logger_stamps import read_stamps
+from gateway.cli.decoders._logger import AS_WRITTEN, Stamps, lines
+from gateway.exchange.logger_file import stamp_reader
 
 
-def decode(data: bytes) -> Iterator[Decoded]:
-    return lines(records(data, read_stamps))
+def decode(data: bytes, stamps: Stamps = AS_WRITTEN) -> Iterator[Decoded]:
+    return lines(records(data, stamp_reader(stamps.date_order)), stamps)

@@ -1,0 +1,1 @@
+"""Readings to and from other people's files."""
