@@ -20,7 +20,8 @@ def main() -> int:
     survived: Counter[str] = Counter()
     seconds: dict[str, float] = dict.fromkeys(options.only or FAULTS, 0.0)
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder), options.seed) as rig:
-        name, deck = "the first start", []
+        name = "the first start"
+        deck: list[str] = []
         try:
             rig.gateway.start()
             rig.check()

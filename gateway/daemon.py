@@ -103,7 +103,8 @@ class Daemon:
             if is_sampling and uplink_alive and self._buses.is_healthy():
                 watchdog.feed()
             until_due_s = self.next_deadline() - self.clock.now() if is_sampling else _RETRY_TICK_S
-            until_commit_s = self._commit_by - time.monotonic()
+            # A part may have answered the last commit with an alert.
+            until_commit_s = 0 if self._cannot_wait() else self._commit_by - time.monotonic()
             longest_s = min(watchdog.interval_s, self.site.sampling.watch)
             self._take_one(min(until_due_s, until_commit_s, longest_s))
         service.notify("STOPPING=1")
@@ -131,6 +132,8 @@ class Daemon:
                 break
         self._take_waiting()
         self._commit_if_ready()
+        if self._cannot_wait():
+            self.commit()
 
     def next_deadline(self) -> float:
         return max(min(self.core.next_deadline(), self.parts.next_deadline()), self.clock.now())

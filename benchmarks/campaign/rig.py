@@ -15,7 +15,7 @@ from benchmarks.campaign.process import Disk, GatewayProcess
 from simulators.broker import Broker
 from simulators.link import SimulatedLink
 
-_PATIENCE_S = 90.0
+_PATIENCE_S = 60.0
 _STEADY_READINGS = 6
 
 

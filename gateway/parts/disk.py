@@ -25,28 +25,25 @@ class Disk(Part):
         self._saved: dict[str, Json] = {"lost": 0, "news": {}, "rolling_at_mb": None}
         self._saved |= host.keeper.state().get(_STATE_KEY, {})
         self._failed_at = -math.inf
-        self._is_due = True
         self._is_pruning = self._has_pruned_unsent = False
 
-    def decided(self, records: Sequence[Record]) -> None:
-        self._is_due = True
-
     def next_deadline(self) -> float:
-        return -math.inf if self._is_due else math.inf
+        """Pruning goes in short steps, so that samples are judged in between."""
+        return -math.inf if self._is_pruning else math.inf
 
     def status(self) -> Mapping[str, Json]:
         lost = self._saved["lost"] + self._host.keeper.held.dropped
         return {"lost": lost} if lost else {}
 
     def tick(self, now: float) -> None:
-        if not self._is_due:
-            return
-        self._is_due = False
+        if self._is_pruning:
+            self._keep_room(now)
+
+    def decided(self, records: Sequence[Record]) -> None:
+        now = self._host.clock.now()
         self._tell_of_writing(now)
         self._tell_of_repairs(now)
-        # The next commit meets the same fault, and the keeper deals with it.
-        with suppress(StoreError, OSError):
-            self._keep_room(now)
+        self._keep_room(now)
         for cause, since in list(self._saved["news"].items()):
             if abs(now - since) > _NEWS_STANDS_S:
                 self._save(news={c: t for c, t in self._saved["news"].items() if c != cause})
@@ -78,21 +75,24 @@ class Disk(Part):
             self._announce(now, "database", message)
 
     def _keep_room(self, now: float) -> None:
-        store, settings = self._host.store, self._host.site.store
-        room = pruning.measure_room(store, settings)
-        self._tell_of_room(now, room)
-        self._is_pruning = room.share > (_PRUNE_TO if self._is_pruning else _PRUNE_AT)
-        if self._is_pruning:
-            step_rows = min(_ROWS_A_STEP, _ROWS_A_MB * room.limit_bytes // pruning.MB)
-            pruned = pruning.prune(store, step_rows)
-            self._is_due = self._is_pruning = pruned.rows > 0
-            self._save(rolling_at_mb=settings.max_size_mb)
-            if pruned.unsent_records:
-                self._has_pruned_unsent = True
-                self._save(lost=self._saved["lost"] + pruned.unsent_records)
+        share_kept, self._is_pruning = _PRUNE_TO if self._is_pruning else _PRUNE_AT, False
+        # The next commit meets the same fault, and the keeper deals with it.
+        with suppress(StoreError, OSError):
+            room = pruning.measure_room(self._host.store, self._host.site.store)
+            self._tell_of_room(now, room)
+            self._is_pruning = room.share > share_kept and self._prune(room)
         if self._has_pruned_unsent and not self._is_pruning:
             self._has_pruned_unsent = False
             self._tell_of_loss(now, 0, "pruned to make room")
+
+    def _prune(self, room: pruning.Room) -> bool:
+        """False once nothing more may go."""
+        step_rows = min(_ROWS_A_STEP, _ROWS_A_MB * room.limit_bytes // pruning.MB)
+        pruned = pruning.prune(self._host.store, step_rows)
+        self._has_pruned_unsent |= pruned.unsent_records > 0
+        lost = self._saved["lost"] + pruned.unsent_records
+        self._save(lost=lost, rolling_at_mb=self._host.site.store.max_size_mb)
+        return pruned.rows > 0
 
     def _tell_of_room(self, now: float, room: pruning.Room) -> None:
         """Pruning delivered history at the cap is routine, so ops hear of that only once."""

@@ -1,19 +1,24 @@
 import resource
+import shutil
 from contextlib import ExitStack, closing, contextmanager
 
+import pytest
+
 from benchmarks.campaign.inbox import Inbox
-from gateway.records import Alert, Measurement
-from gateway.store import Receipt, held
+from benchmarks.campaign.process import Disk
+from gateway.records import Alert, Measurement, ModeChange
+from gateway.store import Receipt, Store, held, pruning
+from gateway.store.keeper import Keeper
 from tests.gateway.faults.bench import eventually
 
 SMALL = "store = { max_size_mb = 1, keep_free_mb = 0 }"
 BULK = {"profile": (1 / 3,) * 100}
 
 
-def grow(bench, daemon, *, delivered, hours=14):
-    """About 0.1 MB an hour."""
+def grow(bench, daemon, *, delivered, hours=14, rows=50):
+    """A row takes about 2 kB."""
     for _ in range(hours):
-        for _ in range(50):
+        for _ in range(rows):
             daemon.core.journal.add(Measurement(bench.clock.now(), "long", "ipi", {}, BULK))
         bench.minutes(daemon, 1, each_s=3600)
         if delivered:
@@ -52,6 +57,40 @@ def test_pruning_delivered_history_is_told_once_and_loses_nothing(bench):
         assert "lost" not in daemon.status()
     steps = [(alert.level, alert.state) for alert in bench.health("room")]
     assert steps == [("advisory", "raised"), ("advisory", "cleared")]
+
+
+def test_a_short_disk_stops_the_growth_and_its_alert_stands(bench, monkeypatch):
+    monkeypatch.setattr(pruning, "_LEAST_ROOM_BYTES", 600_000)
+    with bench.daemon("store = { keep_free_mb = 1e7 }") as daemon:
+        grow(bench, daemon, delivered=True, hours=45, rows=10)
+        assert daemon.store.size_bytes()[0] < 650_000
+    [alert] = bench.health("room")
+    assert "Free some space" in alert.message
+
+
+@pytest.mark.parametrize("ending", ["stop", "crash"])
+@pytest.mark.parametrize("fault", ["fill", "make_read_only"])
+def test_a_start_on_a_bad_disk_still_reads_the_state_and_backlog(tmp_path, fault, ending):
+    with closing(Disk(tmp_path / "disk")) as disk, ExitStack() as faulty:
+        path = disk.folder / "slopewatch.db"
+        with Store(tmp_path / path.name) as store:
+            store.commit([ModeChange(0, "dry", "first")], {"cursor/logger": 7})
+            if ending == "stop":
+                store.close()
+            for file in {*tmp_path.glob("*.db"), *tmp_path.glob("*-wal")}:
+                shutil.copy(file, disk.folder)
+        if disk.is_real:
+            getattr(disk, fault)()
+            faulty.callback(disk.mend)
+        else:
+            faulty.enter_context(no_writing())
+        with closing(Keeper(path)) as keeper:
+            keeper.open()
+            assert (keeper.state(), keeper.store.backlog()) == ({"cursor/logger": 7}, 1)
+            assert not keeper.save([ModeChange(1, "wet", "second")], {})
+            faulty.close()
+            keeper.mend()
+            assert (keeper.problem, keeper.store.backlog()) == (None, 2)
 
 
 def test_what_was_decided_without_a_disk_is_stored_once_it_is_back(bench):

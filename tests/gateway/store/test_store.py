@@ -69,6 +69,21 @@ def test_a_full_disk_is_explained_and_survived(store):
     assert [record for _, record in store.records()] == records
 
 
+def test_a_long_commit_is_one_transaction_and_leaves_none_open(store, path):
+    tables = sql(path, "SELECT name FROM sqlite_master")
+    with pytest.raises(ValueError, match="NaN"):
+        store.commit([*map(reading, range(250)), reading(math.nan)], {})
+    assert sql(path, "SELECT count(*) FROM records") == [(0,)]
+    store.commit(map(reading, range(250)), {"key": 1})
+    assert sql(path, "SELECT count(*) FROM records") == [(250,)]
+    assert sql(path, "SELECT name FROM sqlite_master") == tables
+
+
+def test_every_opening_syncs_in_full(store, path):
+    with Store(path) as again, again.transaction() as connection:
+        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)
+
+
 def test_unchanged_state_writes_nothing(store, path):
     store.commit([], {"kept": [1], "gone": 2})
     log = path.with_name(f"{path.name}-wal")
