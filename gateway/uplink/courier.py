@@ -11,7 +11,8 @@ from gateway.uplink.backoff import Backoff
 from gateway.uplink.bell import Bell
 from gateway.uplink.contact import Contact
 from gateway.uplink.desk import Desk
-from gateway.uplink.link import Link, UnreachableError
+from gateway.uplink.errors import UnreachableError
+from gateway.uplink.link import Link
 
 log = logging.getLogger(__name__)
 

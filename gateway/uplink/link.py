@@ -4,6 +4,7 @@ Each connection has a new paho client, so paho never queues or resends anything 
 Its callbacks only note what happened, so no error of ours can be raised inside paho.
 """
 
+import re
 import socket
 import ssl
 import time
@@ -17,10 +18,11 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from config.errors import SlopewatchError
 from config.uplink import UplinkSettings
 from gateway.uplink import credentials
 from gateway.uplink.bell import Bell
+from gateway.uplink.errors import LinkError as LinkError
+from gateway.uplink.errors import UnreachableError, failure_to_reach
 from gateway.uplink.traffic import wire_bytes
 
 LARGEST_PACKET_BYTES = 1 << 20
@@ -32,14 +34,6 @@ _PUBLISH_OVERHEAD_BYTES = 10
 _CHECKS_PER_KEEPALIVE = 5
 # Its socket is gone before it can be measured. This is a typical chain of certificates.
 _FAILED_HANDSHAKE_BYTES = 6000
-
-
-class LinkError(SlopewatchError):
-    """The connection failed or was lost."""
-
-
-class UnreachableError(LinkError):
-    """Nothing at all came back, so the fault may be the modem's."""
 
 
 class Message(NamedTuple):
@@ -103,6 +97,7 @@ class Link:
         client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
+        client.on_log = self._on_log_while_connecting
         client.on_socket_close = self._on_socket_close
 
     def connect(self, cancelled: Callable[[], bool], will: Message | None = None) -> None:
@@ -120,11 +115,9 @@ class Link:
                 # An alert must not wait for the acknowledgement of the packet before it.
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, UnicodeError) as error:
-            answered = isinstance(error, ConnectionError | ssl.SSLError)
-            kind = LinkError if answered else UnreachableError
             if isinstance(error, ssl.SSLError):
                 self._wire_bytes = _FAILED_HANDSHAKE_BYTES
-            raise kind(f"Cannot reach the broker at {self.address}: {_why(error)}") from error
+            raise failure_to_reach(self.address, error) from error
         self.wait_until(lambda: self._accepted, cancelled)
 
     def wait_until(self, done: Callable[[], bool], cancelled: Callable[[], bool]) -> None:
@@ -209,6 +202,7 @@ class Link:
             self._ended = str(reason)
             return
         self._accepted, self.heard_at = True, time.time()
+        self._client.on_log = None
         self.resumed = flags.session_present
         self.most_in_flight = min(_MOST_IN_FLIGHT, getattr(limits, "ReceiveMaximum", 65535))
         self.largest_bytes = min(self.largest_bytes, getattr(limits, "MaximumPacketSize", 1 << 28))
@@ -219,6 +213,11 @@ class Link:
     ) -> None:
         if flags.is_disconnect_packet_from_server or str(reason) != "Unspecified error":
             self._ended = self._ended or str(reason)
+
+    def _on_log_while_connecting(self, _: object, __: object, ___: int, line: str) -> None:
+        """TLS 1.3 rejects a client certificate after the handshake, and paho only logs why."""
+        if alert := re.search(r"\[SSL: \w*ALERT_(\w+)\]", line):
+            self._ended = f"TLS alert, {alert[1].lower().replace('_', ' ')}"
 
     def _on_socket_close(self, _: object, __: object, sock: object) -> None:
         if isinstance(sock, socket.socket):
@@ -243,15 +242,3 @@ def _properties(packet_type: int, **values: int) -> Properties:
     for name, value in values.items():
         setattr(properties, name, value)
     return properties
-
-
-def _why(error: Exception) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}). "
-            "Check the CA file, the host name, the certificate's dates and this machine's clock."
-        )
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}). Check that the port speaks TLS."
-    cause = getattr(error, "strerror", None) or error
-    return f"{cause}. Check the address, the network, and that the broker is running."

@@ -84,6 +84,8 @@ class Outbox:
             return False
         has_alert = self._take_up_alerts(self._last_seq + 1, last_seq)
         if self.allowance == "newest":
+            # What was held back before these is history, should the mode rise.
+            self._live_from = self._last_seq + 1
             first = max(self._last_seq, last_seq - _EVENTS_SOUGHT_AMONG) + 1
             self._newest += [row[0] for row in self._store.packed(first, last_seq) if not row[2]]
         self._last_seq, self._paused = last_seq, False

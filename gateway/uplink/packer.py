@@ -1,7 +1,10 @@
 """Stored rows to parcels that the broker will take."""
 
 import logging
+from bisect import bisect_left
 from collections.abc import Iterable
+from itertools import accumulate
+from operator import itemgetter
 
 from gateway.records import Measurement
 from gateway.store import WAVEFORM, Row, Spans, Store
@@ -18,6 +21,7 @@ _BATCH_BYTES = 3000
 _ROW_BYTES = 22
 _BATCH_ROWS = 64
 _SUCCESSES_BEFORE_GROWING = 50
+_VALUES = itemgetter(3)
 
 
 class Packer:
@@ -82,13 +86,16 @@ class Packer:
         self._waveforms_sent = dict(self._waveforms_accepted)
 
     def _fit(self, rows: list[Row]) -> tuple[list[Row], Message]:
-        count, size = 0, 0
-        while count < len(rows) and size < self._batch_bytes:
-            size += len(rows[count][3]) + _ROW_BYTES
-            count += 1
+        count = len(rows)
+        sizes = list(map(len, map(_VALUES, rows)))
+        if sum(sizes) + count * _ROW_BYTES > self._batch_bytes:
+            totals = list(accumulate(size + _ROW_BYTES for size in sizes))
+            count = bisect_left(totals, self._batch_bytes) + 1
         while True:
             rows = rows[:count]
-            events = [(seq, self._store.record(seq)) for seq, _, layout, _ in rows if not layout]
+            events = [
+                (seq, self._store.record(seq)) for seq, _, layout, _ in rows if layout is None
+            ]
             message = self._payloads.data(rows, events)
             if message.size <= self.largest_bytes or count == 1:
                 return rows, message
@@ -96,7 +103,7 @@ class Packer:
 
     def _add_changed_waveforms(self, parcel: Parcel, rows: list[Row]) -> None:
         for seq, _, layout, values in rows:
-            if not (layout and has_waveform(layout)):
+            if layout is None or not has_waveform(layout):
                 continue
             summary = Summary(layout, values)
             if is_news(summary, self._waveforms_sent):

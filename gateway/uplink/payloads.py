@@ -1,9 +1,9 @@
 """The messages that a gateway publishes; docs/mqtt.md describes them."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
 
 from config.uplink import UplinkSettings
 from gateway.lines import Line, json_lines
@@ -14,14 +14,6 @@ from gateway.uplink import compact
 from gateway.uplink.link import Message
 
 VERSION = 1
-
-
-class _Spelling(NamedTuple):
-    """The parts of a `data` payload that follow from a layout alone."""
-
-    table: str
-    sensor: str
-    flags: str
 
 
 class Payloads:
@@ -58,12 +50,16 @@ class Payloads:
 
     def _data(self, rows: Sequence[Row], events: list[Line], *, bulk: bool) -> Message:
         first_seq, first_ms = rows[0][:2]
-        tables: dict[str, list[str]] = {}
+        tables: defaultdict[str, list[str]] = defaultdict(list)
+        spell = partial(_spell, bulk=True) if bulk else _spell_cached
+        last_ms, offset_ms = first_ms, "0"
+        # This loop sets the rate at which a backlog drains.
         for seq, time_ms, layout, values in rows:
-            if layout and values:
-                table, sensor, flags = _spell(layout, True) if bulk else _spell_cached(layout)
-                row = f"[{sensor},{seq - first_seq},{time_ms - first_ms},{values}{flags}]"
-                tables.setdefault(table, []).append(row)
+            if layout is not None and values:
+                table, head, tail = spell(layout)
+                if time_ms != last_ms:
+                    last_ms, offset_ms = time_ms, str(time_ms - first_ms)
+                tables[table].append(f"{head}{seq - first_seq},{offset_ms},{values}{tail}")
         readings = ",".join(f"[{table},{','.join(found)}]" for table, found in tables.items())
         extra = f',"events":{to_text(events)}' if events else ""
         text = (
@@ -74,15 +70,13 @@ class Payloads:
         return Message(f"{self._root}/data", payload)
 
 
-def _spell(layout: Layout, bulk: bool = False) -> _Spelling:
+def _spell(layout: Layout, bulk: bool = False) -> tuple[str, str, str]:
+    """The head of its table, and the text before and after the numbers of a row."""
     channels = [channel for channel in layout.channels if (channel[0] == WAVEFORM) == bulk]
     columns = ",".join(f"{name}:{unit}" if unit else name for name, unit, _ in channels)
     flags = {name: quality for name, _, quality in channels if quality}
-    return _Spelling(
-        table=f"{to_text(layout.kind)},{to_text(columns)}",
-        sensor=to_text(layout.sensor),
-        flags=f",{to_text(flags)}" if flags else "",
-    )
+    table = f"{to_text(layout.kind)},{to_text(columns)}"
+    return table, f"[{to_text(layout.sensor)},", f",{to_text(flags)}]" if flags else "]"
 
 
 _spell_cached = lru_cache(1024)(_spell)

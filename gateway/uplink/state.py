@@ -12,7 +12,7 @@ class LinkState:
     asleep: bool = False
     last_contact: float | None = None
     next_contact: float | None = None
-    # A sentence with the cause and the fix. A later success clears it.
+    # A sentence with the cause and the fix. A new connection clears it.
     last_problem: str | None = None
     # Attempts in a row to which nothing at all came back.
     unanswered_attempts: int = 0

@@ -49,11 +49,16 @@ def test_storm_slip_is_seen_truly_and_in_time_with_no_broker_installed(tmp_path,
 
     stored = slopewatch("export", "--config", tmp_path / "site.toml", "--format", "jsonl").out
     stored_readings = having(map(json.loads, stored.splitlines()), type="reading")
-    identities = [
-        sorted((line["seq"], line["sensor"], line["channel"]) for line in each)
+    received, kept = (
+        {(line["seq"], line["sensor"], line["channel"]) for line in each}
         for each in (readings, stored_readings)
-    ]
-    assert identities[0] == identities[1]
+    )
+    assert len(received) == len(readings)
+    assert received <= kept
+    # A waveform goes the first time, and then only when it has changed.
+    assert {channel for _, _, channel in kept - received} <= {"waveform"}
+    for sensor in ("cable-1", "cable-2", "probe"):
+        assert 1 < len(having(readings, sensor=sensor, channel="waveform")) < 100
     assert summary["readings"] == len(readings)
 
     raised = having(lines, type="alert", state="raised")

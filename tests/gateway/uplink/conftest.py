@@ -1,14 +1,18 @@
+import json
 import queue
 import random
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from config.site import Site
-from gateway.records import Channel, Measurement
+from config.uplink import UplinkSettings
+from gateway.records import Alert, Channel, Measurement
 from gateway.store import Store
 from gateway.uplink import Uplink
+from gateway.uplink.bell import Bell
+from gateway.uplink.link import Link, Message
 from simulators.link import SimulatedLink
 
 LIMIT_S = 60
@@ -39,9 +43,76 @@ class Gateway:
         assert self.uplink.flush(LIMIT_S)
         assert self.backlog() == 0
 
+    def asleep(self):
+        return self.uplink.state().asleep
+
     def close(self):
         self.uplink.stop()
         self.store.close()
+
+
+class Wire:
+    """A client that sees every message of site "s" as it is, repeats included."""
+
+    def __init__(self, link):
+        self._link = link
+        link.connect(lambda: False)
+        link.subscribe("slopewatch/s/#")
+        self._wait(lambda: link.answers)
+
+    def command(self, payload, retain=False):
+        self._link.answers.clear()
+        self._link.publish(Message("slopewatch/s/command", payload, retain))
+        self._wait(lambda: self._link.answers)
+
+    def on(self, subtopic):
+        """All that has come on it, once the broker has passed on what it holds now."""
+        self._link.answers.clear()
+        self._link.publish(Message("slopewatch/s/mark", b""))
+        received = self._link.received
+        self._wait(lambda: any(m.topic.endswith("/mark") for m in received))
+        received[:] = [m for m in received if not m.topic.endswith("/mark")]
+        found = (m for m in received if m.topic.startswith(f"slopewatch/s/{subtopic}"))
+        return [json.loads(m.payload) for m in found if m.payload]
+
+    def rows(self):
+        """Seq and channel names of each row of readings."""
+        tables = [(data["seq"], table) for data in self.on("data") for table in data["readings"]]
+        return [(seq + row[1], table[1]) for seq, table in tables for row in table[2:]]
+
+    def seqs(self):
+        return sorted(seq for seq, channels in self.rows() if channels != "waveform:rho")
+
+    def waveforms(self):
+        return sorted(seq for seq, channels in self.rows() if channels == "waveform:rho")
+
+    def _wait(self, done):
+        self._link.wait_until(done, lambda: False)
+
+
+@pytest.fixture
+def wire(broker):
+    settings = UplinkSettings(host=broker.host, port=broker.port, ack_timeout="60 s")
+    with closing(Bell()) as bell, closing(Link(settings, "wire", 0, bell)) as link:
+        yield Wire(link)
+
+
+@pytest.fixture
+def alert():
+    def make(name="a", level="alarm", state="raised"):
+        return Alert(1.8e9, name, "movement", level, state, "tilt-1", "Moving")
+
+    return make
+
+
+@pytest.fixture
+def cable():
+    def make(change_mrho=0.0):
+        trace = Channel(tuple(n / 1000 for n in range(251)), "rho")
+        channels = {"reflection_change": Channel(change_mrho, "mrho"), "waveform": trace}
+        return Measurement(1.8e9, "cable", "tdr", channels)
+
+    return make
 
 
 @pytest.fixture

@@ -93,3 +93,24 @@ def test_repeats_are_dropped_but_a_new_database_is_heard():
     assert (repeats.drop(lines), repeats.drop(lines)) == (lines, [])
     later = [lines[0] | {"time": "2030-01-01T00:00:00Z"}]
     assert repeats.drop(later) == later
+
+
+def test_the_compact_encoding_is_frozen():
+    """Subscribers hold the dictionary too, so a change to it needs a new mark."""
+    assert zlib.crc32(compact._DICTIONARY) == 2917792212
+    sent = "0182380457f4a1440ec8bb40aba2613151ad84248d5e9cc1a229960bb0d0e6038f5a1f6730b3327f"
+    sent += "676664326560647ac0d4cecec034a794a1c3e689791d00"
+    assert compact.decode(bytes.fromhex(sent)) == {
+        "v": 1,
+        "seq": 41,
+        "time": "2027-01-15T08:00:00Z",
+        "readings": [
+            [
+                "ipi",
+                "displacement_a:mm,shear_depth:m",
+                ["ipi-1", 0, 0, [0.25, None], None, {"shear_depth": ["missing"]}],
+                ["ipi-2", 1, 250, [-1.5, 3], 1e300],
+            ]
+        ],
+        "events": [],
+    }
