@@ -103,9 +103,8 @@ class Core:
             self.alerts.retire(now, self._site.sensors)
         self._rules.silence.tick(now)
         self._update_mode(now)
-        self._schedule.hurry(self._rechecks.take_due(now))
         due = self._schedule.take_due(now, self.mode)
-        for name in sorted(due.cycle | due.watch):
+        for name in sorted(due.cycle.union(due.watch, self._rechecks.take_due(now))):
             device = self._site.sensors[name].device
             self._waiting.setdefault(device, set()).add(name)
             if name not in due.cycle:

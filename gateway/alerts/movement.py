@@ -29,6 +29,8 @@ class MovementRules:
         # Only a reading that also passed the check on gravity's size can stand alone.
         self._checks_gravity = sensor.kind == "mems" and sensor.input != "degrees"
         self._suspected = 0
+        # When a rate was last seen, and for how long that stands.
+        self._last_rate = 0.0, 0.0
         self._depth_m: float | None = None
 
     def observe(self, seen: Measurement, now: float) -> None:
@@ -118,6 +120,11 @@ class MovementRules:
         # A twitch is fast too, so speed alone is no alarm until the ground has gone some way.
         if self.follower.motion.moved.since_rest < quantity.limits.advisory:
             del limits["alarm"]
+        if rate is None and before and 0 <= time - self._last_rate[0] < self._last_rate[1]:
+            # Slow creep shows in one long window and not the next; that is still one event.
+            return
+        if rate:
+            self._last_rate = time, rate.seconds / 2
         counts = rate is not None and (rate.is_clear or before is not None)
         own = situation.judge(name, "rate", per_h if counts else 0.0, limits)
         if own is None and situation.book.level("rate", name):
