@@ -53,6 +53,9 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path} nests too deeply; a site file needs five levels.") from None
     except ValueError as error:
+        if "\u00a0" in text:
+            line = text.count("\n", 0, text.index("\u00a0")) + 1
+            error = ValueError(f"{error}, and line {line} holds a no-break space; type it again")
         raise InputError(
             f"{path} is not valid TOML: {error}. Put text and durations in straight quotes, "
             "write numbers with a decimal point, and give each key once."

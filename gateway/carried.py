@@ -1,10 +1,12 @@
 """Movement that a replaced sensor had measured, added to what its successor measures."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 
+from config.sensors.movement import IpiSensor
 from gateway.records import Channel, Json
+from reduction.casing import direction_deg
 from reduction.inclinometer import shear_depth_m
 
 # By kind of sensor, the channels that are carried over. The others follow from these.
@@ -13,6 +15,7 @@ CARRIED_CHANNELS = {
     "ipi": ("displacement_a", "displacement_b"),
     "displacement": ("displacement",),
 }
+_LEAST_DIRECTED_MM = 1.0
 
 
 def add_to_tilt(channels: dict[str, Channel], carried: Mapping[str, Json]) -> None:
@@ -26,8 +29,9 @@ def add_to_displacement(channels: dict[str, Channel], carried: Mapping[str, Json
 
 
 def add_to_string(
-    channels: dict[str, Channel], carried: Mapping[str, Json], depths_m: Sequence[float]
+    channels: dict[str, Channel], carried: Mapping[str, Json], sensor: IpiSensor
 ) -> None:
+    depths_m = sensor.depths_m
     profiles = []
     for name in CARRIED_CHANNELS["ipi"]:
         if name in channels and isinstance(own := channels[name].value, tuple):
@@ -46,7 +50,11 @@ def add_to_string(
         return
     steps = [[upper - lower for upper, lower in pairwise([*profile, 0.0])] for profile in whole]
     depth_m = shear_depth_m(list(map(math.hypot, *steps)), sorted(depths_m))
-    summary = {"displacement": math.hypot(*(p[0] for p in whole)), "shear_depth": depth_m}
+    top_mm = complex(*(profile[0] for profile in whole))
+    summary = {"displacement": abs(top_mm), "shear_depth": depth_m}
+    if sensor.azimuth_deg is not None and abs(top_mm) >= _LEAST_DIRECTED_MM:
+        bearing = direction_deg(top_mm, sensor.azimuth_deg)
+        summary["direction"] = bearing and float(round(bearing) % 360)
     for name, value in summary.items():
         channels[name] = channels[name]._replace(value=value and round(value, 2))
 

@@ -113,7 +113,7 @@ class Station:
         elif sensor.kind == "displacement":
             carried.add_to_displacement(channels, self._carried)
         elif sensor.kind == "ipi":
-            carried.add_to_string(channels, self._carried, sensor.depths_m)
+            carried.add_to_string(channels, self._carried, sensor)
 
     def _driver_flags(self, sample: Sample, channel: str, raw: Mapping[str, Value]) -> list[str]:
         """A side input such as temperature marks only its own channel; the rest mark all others."""

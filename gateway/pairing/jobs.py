@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -32,8 +33,13 @@ _QUIET_S = 0.05
 
 
 def parse_device(values: Mapping[str, Json]) -> Device:
-    device: Device = TypeAdapter(Device).validate_python(values)
+    device: Device = _adapter(Device).validate_python(values)
     return device
+
+
+@cache
+def _adapter(union: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(union)
 
 
 def run_job(name: str, device: Device, arguments: Mapping[str, Json], overhear: Overhear) -> Json:
@@ -68,7 +74,7 @@ class _Task:
 
 
 def _read(port: Port, device: Any, overhear: Overhear, sensors: Mapping[str, Json]) -> Json:
-    adapter: TypeAdapter[Sensor] = TypeAdapter(Sensor)
+    adapter = _adapter(Sensor)
     request = Request({name: adapter.validate_python(each) for name, each in sensors.items()})
     reader: Any = build_driver(device)
     samples, error = [], None

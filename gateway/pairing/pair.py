@@ -15,6 +15,7 @@ from gateway.pairing import particulars
 from gateway.pairing.access import Access
 from gateway.pairing.addresses import FACTORY_ADDRESS, ProbeAddresses
 from gateway.pairing.answers import Answers, goes_on, one_of, words_in
+from gateway.pairing.baselines import AGREEMENT, assess
 from gateway.pairing.findings import Finding, describe, sensors_of
 from gateway.pairing.plans import Plan, Table, wire
 from gateway.pairing.readings import Reader
@@ -22,6 +23,7 @@ from gateway.pairing.scanning import device_settings
 from gateway.pairing.tilting import TiltWatcher
 from gateway.pairing.verdicts import Verdict, judge_new, show
 from gateway.records import Json
+from gateway.station import Zero
 from gateway.tables.numbers import DecimalMark
 
 # These take more sensors after their first.
@@ -57,13 +59,13 @@ class Pairing:
         self.answers.refuse_unused()
         for note in plan.notes:
             click.echo(note, err=True)
-        verdicts = self._test(plan, sensors)
+        verdicts, zeros = self._test(plan, sensors)
         kept = {name: sensors[name] for name in self._accepted(verdicts)}
         if kept:
             self.access.edit(
                 lambda draft: _add(draft, plan, kept),
                 f"pair {' '.join(kept)}",
-                zeros={name: {} for name in kept},
+                zeros={name: zeros.get(name, {}) for name in kept},
             )
             click.echo(f"Saved {', '.join(kept)}.")
         if left_out := [name for name in sensors if name not in kept]:
@@ -85,7 +87,10 @@ class Pairing:
         if finding.driver in _ADDRESSED and (len(units) > 1 or self.answers.peek("address")):
             units = self._by_address(finding, units)
         if not units:
-            raise InputError(f"All on {finding.name} is paired; see `slopewatch sensors`.")
+            raise InputError(
+                f"All on {finding.name} is paired; see `slopewatch sensors`. "
+                "For another channel of a mote or module, give its --address and --field."
+            )
         if self.by_tilting:
             chainages = self.answers.peek("chainage") or "0"
             count = len(units) if goes_on(chainages) else len(words_in(chainages))
@@ -117,18 +122,23 @@ class Pairing:
             return free
         return self.answers.get("address", "Which to pair, in their order", parse, everything)
 
-    def _test(self, plan: Plan, sensors: Mapping[str, Table]) -> dict[str, Verdict]:
+    def _test(
+        self, plan: Plan, sensors: Mapping[str, Table]
+    ) -> tuple[dict[str, Verdict], dict[str, Zero]]:
         draft = draft_of(self.access.site_file)
         _add(draft, plan, sensors)
         trial = parse_site(draft.text, self.access.site_file)
         readings = Reader(self.access, trial, {}, click.echo).take(sensors)
-        verdicts = {}
+        verdicts, zeros = {}, dict[str, Zero]()
         for name, table in sensors.items():
             is_measured = table["kind"] == "tdr_cable" and "window_m" not in self.settings
             cable_m = table["window_m"] - 2 * particulars.CABLE_MARGIN_M if is_measured else None
             verdicts[name] = judge_new(readings[name], trial.sensors[name], cable_m)
+            # A logger's backlog may hold the installing of the sensor, which is no slip.
+            if (record := readings[name].record) is not None and table["kind"] in AGREEMENT:
+                zeros[name] = {"baseline": assess(name, trial, readings[name])[1], "record": record}
         show(verdicts, trial)
-        return verdicts
+        return verdicts, zeros
 
     def _accepted(self, verdicts: Mapping[str, Verdict]) -> list[str]:
         sound = [name for name, verdict in verdicts.items() if verdict.grade == "ok"]

@@ -45,7 +45,7 @@ def port_named(access: Access, word: str) -> str:
     if word in known:
         return _as_in_site(access, known[word])
     for path in (Path(word), NAMED_PORTS / word):
-        if path.is_char_device():
+        if _is_serial(path):
             return _as_in_site(access, str(path.absolute()))
     hint = suggestion(word, known) if known else "Run `slopewatch scan` to list them."
     raise InputError(f"There is no serial port {word!r:.80}. {hint}")
@@ -59,9 +59,10 @@ def _as_in_site(access: Access, port: str) -> str:
 
 def _listed(folder: Path) -> list[str]:
     paths = sorted(folder.absolute().iterdir()) if folder.is_dir() else []
-    # Of what /dev holds, only serial ports may be spoken to.
-    return [str(path) for path in paths if path.is_char_device() and _is_serial(path)]
+    return [str(path) for path in paths if _is_serial(path)]
 
 
 def _is_serial(path: Path) -> bool:
-    return re.fullmatch(r"/dev/(tty[A-Za-z]+\d+|pts/\d+)", os.path.realpath(path)) is not None
+    """Merely opening another kind of device, such as a watchdog, can do harm."""
+    is_named_so = re.fullmatch(r"/dev/(tty[A-Za-z]+\d+|pts/\d+)", os.path.realpath(path))
+    return bool(is_named_so) and path.is_char_device()

@@ -86,8 +86,11 @@ def command(
     if port is None:
         if given or settings or tilt or move or not at_terminal:
             raise InputError("Name the port, as in `slopewatch pair sdi12`; `scan` lists them.")
-        known = [finding for finding in recalled(access) if finding.units]
-        _each_port(access, known or scan_ports(access, ports_in(access, ()), {}, **options), pair)
+        findings = [finding for finding in recalled(access) if Path(finding.port).exists()]
+        if not any(finding.units for finding in findings):
+            ports = ports_in(access, [finding.port for finding in findings])
+            findings = scan_ports(access, ports, {}, **options)
+        _each_port(access, findings, pair)
         return
     path = port_named(access, port)
     finding = next((each for each in recalled(access) if each.port == path), Finding(path))

@@ -46,3 +46,13 @@ def test_an_impossible_interval_is_refused(interval, tmp_path, slopewatch):
     finished = slopewatch("simulate", *options)
     assert finished.status == 2
     assert "--interval" in finished.err
+
+
+def test_a_deed_reaches_the_running_simulator(tmp_path, slopewatch):
+    place = ["simulate", "--dir", tmp_path / "site"]
+    assert "No simulator is running" in slopewatch(*place, "--do", "tilt 3").err
+    with running(*SLOPEWATCH, *place, "--broker", "127.0.0.1:1") as simulator:
+        assert "slopewatch run" in simulator.stdout.readline()
+        assert "mote 7 stands in its place" in slopewatch(*place, "--do", "swap 3").out
+        refused = slopewatch(*place, "--do", "tilt 3")
+        assert (refused.status, "no mote '3'" in refused.err) == (2, True)

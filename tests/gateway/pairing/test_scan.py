@@ -1,5 +1,6 @@
 import json
 
+from gateway.pairing import ports
 from simulators.devices.modbus import StringSensor
 from simulators.devices.rg15 import Rg15Gauge
 from simulators.devices.tdr100 import Tdr100
@@ -59,3 +60,13 @@ def test_a_silent_port_and_bad_requests_are_explained(field):
     }.items():
         finished = field.run(line)
         assert (finished.status, words in finished.err) == (2, True), line
+
+
+def test_with_no_named_ports_every_usb_adapter_but_the_modem_is_scanned(field, monkeypatch):
+    adapters = field.folder / "by-id"
+    adapters.mkdir()
+    (adapters / "usb-Victron-if00").symlink_to(field.ports / "charger")
+    (adapters / "usb-Quectel_EG25-if02").symlink_to(field.ports / "logger")
+    monkeypatch.setattr(ports, "NAMED_PORTS", field.folder / "absent")
+    monkeypatch.setattr(ports, "USB_PORTS", adapters)
+    assert scanned(field, "") == {"usb-Victron-if00": ("vedirect", [None])}

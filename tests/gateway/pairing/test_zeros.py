@@ -10,7 +10,7 @@ from simulators.reference import NODE_MV_PER_G, NODE_ZERO_MV
 
 STRING = (
     "pair @logger --kind ipi --field TiltA(1..10),TiltB(1..10) --chainage 3 "
-    "--gauge-length 0.5 --depth 0.25"
+    "--gauge-length 0.5 --depth 0.25 --set azimuth_deg=40"
 )
 
 
@@ -124,6 +124,7 @@ def test_a_replaced_string_keeps_its_profile_and_a_dead_gauge_loses_none_of_it(f
         new = field.more_readings("ipi-1", 4)
     assert new.channels["displacement_a"].value == pytest.approx([3] * 5 + [0] * 5, abs=0.02)
     assert (new.good("displacement"), new.good("shear_depth")) == (3, 2.25)
+    assert new.good("direction") == 40
     late = [seen for seen in field.stored("ipi-1") if "carried" in seen.calibration]
     assert "before_baseline" in late[0].channels["displacement"].quality
     sound = [s for s in late if "before_baseline" not in s.channels["displacement"].quality]
@@ -148,3 +149,15 @@ def test_read_gives_a_verdict_and_takes_nothing_from_the_gateway(field):
     assert "does not answer" in finished.out
     assert "ok  battery" in finished.out
     assert "Did you mean 'rain'?" in field.run("read rian").err
+
+
+def test_a_string_being_installed_in_the_logger_s_backlog_is_no_slip(field):
+    for _ in range(2):
+        bend(field, [0.5] * 10)
+    bend(field, [9.0] * 10)
+    field.sample_fast()
+    with field.gateway():
+        field.ok(STRING)
+        assert field.more_readings("ipi-1", 3).good("displacement") == 0
+    assert field.stored("ipi-1")[1].channels["displacement"].quality == ("before_baseline",)
+    assert not movement_alerts(field)
