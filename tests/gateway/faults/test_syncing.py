@@ -3,6 +3,8 @@
 import json
 import re
 import signal
+import subprocess
+import sys
 
 CALL = re.compile(r"(\d+) +(?:(\w+)\(\d+<([^>]*)>(.*)|<\.\.\. (\w+) resumed>(.*))")
 
@@ -73,3 +75,18 @@ def test_nothing_is_published_before_it_is_synced_and_each_write_is_synced(rig, 
             assert published <= synced
     assert published >= rig.audit.passed > 18
     assert not is_unsynced
+
+
+def test_an_edited_site_file_is_synced_before_it_takes_the_old_ones_place(tmp_path, program):
+    site_file, trace = tmp_path / "site.toml", tmp_path / "trace"
+    site_file.write_text('site = { id = "s", state_dir = "state" }\n')
+    strace = [program("strace"), "-y", "-o", trace, "-e", "trace=write,fsync,/^rename"]
+    edit = ["-m", "gateway", "config", "set", "--config", site_file, "sampling.dry", "30 min"]
+    subprocess.run([*strace, sys.executable, *edit], check=True)
+    steps = [line for line in trace.read_text().splitlines() if str(tmp_path) in line]
+    [swap] = [n for n, line in enumerate(steps) if f'"{site_file}"' in line]
+    draft = steps[swap].split('"')[1]
+    assert re.match(rf"fsync\(\d+<{re.escape(draft)}>\)", steps[swap - 1])
+    assert re.match(rf"fsync\(\d+<{re.escape(str(tmp_path))}>\)", steps[swap + 1])
+    assert not any(f"<{site_file}>" in line for line in steps)
+    assert "30 min" in site_file.read_text()
