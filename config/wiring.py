@@ -31,6 +31,11 @@ def _sensor_problems(site: Site) -> Iterator[str]:
                 f"sensors.{name}.device: {sensor.device} is a TDR tester and cannot read a "
                 f"{sensor.kind} sensor; name the device that it is wired to."
             )
+        elif sensor.kind == "rain" and device.supply:
+            yield (
+                f"devices.{sensor.device}.supply: rain gauge {name} would count nothing while it "
+                "is off; remove the supply table, and keep the gauge powered."
+            )
 
 
 def _bus_problems(site: Site) -> Iterator[str]:

@@ -177,7 +177,7 @@ class Core:
             if seen.sensor in self._rainfall and "rain" in seen.channels:
                 self._rainfall[seen.sensor].recall(seen)
             elif seen.sensor in self._rules.movement:
-                self._rules.movement[seen.sensor].follower.take(seen)
+                self._rules.movement[seen.sensor].follower.recall(seen)
         for rules in self._rules.movement.values():
             rules.follower.end_recall()
 

@@ -21,6 +21,7 @@ _FEWEST_READINGS_PER_SNAPSHOT = 6
 # The number is still the best that there is, and a slip must not hide behind a dead thermometer.
 _USABLE_FLAGS = ("incomplete", "uncorrected", "baseline_reset")
 _CLOCK_SET_BACK_S = 3600.0
+_ROUNDING_S = 0.001
 
 
 class Quantity(NamedTuple):
@@ -93,6 +94,11 @@ class Follower:
         if is_stale and self._unsaved >= _FEWEST_READINGS_PER_SNAPSHOT:
             self.save()
         return believed
+
+    def recall(self, seen: Measurement) -> None:
+        """A stored reading. Stored times are rounded, so the snapshot's own may look newer."""
+        if seen.time > self._saved_at + _ROUNDING_S and not self._new_zero:
+            self.take(seen)
 
     def end_recall(self) -> None:
         """Stored readings are all in. Under another calibration the next one may step."""

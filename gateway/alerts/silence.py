@@ -1,7 +1,7 @@
 """Sensors that stop reporting: rule `silence` if a slip may have buried them, else `health`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from gateway.alerts.presence import Presence
 from gateway.alerts.rechecks import MOVING_KINDS
@@ -14,6 +14,7 @@ _SHORTEST_INTERVAL_S = 30.0
 # Sensors buried by one slip go within this time of each other.
 _TOGETHER_S = 3 * 3600.0
 _BUS_LOST_AFTER_S, _SENSOR_LOST_AFTER_S = 300.0, 1800.0
+_FAULTY_READS = 3
 _RETRY_AFTER_S = (30.0, 30.0, 300.0)
 
 
@@ -33,6 +34,7 @@ class SilenceRules:
         ports = {n: getattr(devices.get(s.device), "port", s.device) for n, s in sensors.items()}
         self._bus = {name: [n for n in sensors if ports[n] == ports[name]] for name in sensors}
         self._errors: dict[str, str] = {}
+        self._faulty_reads: dict[str, int] = {}
         self._started = False
         self._next_due = -math.inf
 
@@ -53,10 +55,11 @@ class SilenceRules:
             book.release(now, "health", None, said, self._bus_cause(name))
 
     def finished(
-        self, device: str, unanswered: Iterable[str], error: str | None, now: float
+        self, device: str, unanswered: Collection[str], error: str | None, now: float
     ) -> None:
         """A read is over. Without an error nothing was missed: a logger may have no new record."""
         self._errors[device] = error or ""
+        self._judge_device(device, error if not unanswered else None, now)
         for name in unanswered if error else ():
             if self._presence[name].interval_s is None:
                 self._miss(name, now)
@@ -79,6 +82,15 @@ class SilenceRules:
         self._next_due = -math.inf
         for presence in self._presence.values():
             presence.shift(step_s)
+
+    def _judge_device(self, device: str, error: str | None, now: float) -> None:
+        """It gives its readings but also an error, such as a supply that will not switch off."""
+        book, cause = self._situation.book, f"device-{device}"
+        self._faulty_reads[device] = self._faulty_reads.get(device, 0) + 1 if error else 0
+        if self._faulty_reads[device] >= _FAULTY_READS:
+            book.hold(now, "health", None, "advisory", f"Device {device}: {error}", cause)
+        elif not error:
+            book.release(now, "health", None, f"Device {device} reports no fault now.", cause)
 
     def _miss(self, name: str, now: float) -> None:
         situation, presence = self._situation, self._presence[name]

@@ -113,6 +113,7 @@ def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Tex
         contact = site.contact
         volts = (contact.status or {}).get("battery_v")
         battery = f"{volts:.1f} V" if isinstance(volts, int | float) and 0 <= volts < 1000 else "-"
+        battery += ", saving" if (contact.status or {}).get("power_saving") is True else ""
         heard = f"{_span(now - contact.heard)} ago" if contact.heard else "-"
         due = "-"
         if contact.due and contact.state in ("online", "asleep"):

@@ -223,6 +223,8 @@ def test_a_new_zero_and_a_clock_step_are_not_movement(slope):
     site = slope(TILT)
     site.play(60, 20, t=2.0)
     site.core.forget_movement("t", site.now)
+    site.step(1)
+    site.restart()
     site.play(60, 20, t=12.0)
     for step_s in (-3e8, 4e8):
         site.now += step_s

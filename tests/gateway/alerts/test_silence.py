@@ -1,5 +1,7 @@
 import pytest
 
+from drivers.contract import Sample
+
 ROW = {f"n{at}": {"kind": "mems", "chainage_m": 4 * at, "battery": f"v{at}"} for at in range(4)}
 MOTES = {"d": {"driver": "xmesh", "port": "p"}}
 
@@ -116,3 +118,15 @@ def test_a_polled_device_that_fails_is_retried_and_then_named(slope):
     (alert,) = site.core.alerts.standing()
     assert (alert.rule, alert.level, alert.time - start) == ("health", "warning", 360)
     assert alert.message.endswith("Check the cable.")
+
+
+def test_a_device_that_answers_but_keeps_failing_is_reported(slope):
+    logger = {"d": {"driver": "pakbus", "port": "p", "table": "T"}}
+    site = slope({"w": {"kind": "displacement"}}, logger)
+    for hour, error in enumerate(["Its supply could not be switched off."] * 3 + [None]):
+        now = site.now + 3600 * hour
+        site.core.tick(now)
+        site.core.take("d", Sample({"w": 1.0}), now)
+        site.core.finish("d", error, now)
+    site.records += site.core.drain().records
+    assert site.story("health") == ["advisory", "cleared"]
