@@ -95,26 +95,18 @@ class _Switch:
 _switches: dict[Supply, _Switch] = {}
 
 
-@contextmanager
-def powered(port: Port, supply: Supply | None) -> Iterator[None]:
-    if supply is None:
-        yield
-        return
-    wiring = supply.model_copy(update={"warm_up": 0.0})
-    with _switches.setdefault(wiring, _Switch(wiring)).on():
-        port.pause(supply.warm_up)
-        # Instruments send noise or a greeting as they start.
-        port.discard_input()
-        yield
-
-
 class SwitchedReader:
     def __init__(self, reader: Reader, supply: Supply) -> None:
         self._reader = reader
-        self._supply = supply
+        self._warm_up_s = supply.warm_up
+        wiring = supply.model_copy(update={"warm_up": 0.0})
+        self._switch = _switches.setdefault(wiring, _Switch(wiring))
 
     def read(self, port: Port, request: Request) -> Iterator[Sample]:
-        with powered(port, self._supply):
+        with self._switch.on():
+            port.pause(self._warm_up_s)
+            # Instruments send noise or a greeting as they start.
+            port.discard_input()
             yield from self._reader.read(port, request)
 
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from reduction.errors import ReductionError
 from reduction.tdr_cable_end import drift_limit, find_end, is_cut
-from reduction.tdr_trace import Trace, Window, noise_rho, slopes
+from reduction.tdr_trace import Trace, Window, noise_rho, quantile, slopes
 
 _FEWEST_SAMPLES_IN_GROUND = 8
 # A change that spans much more than half of this is drift, not shear.
@@ -67,7 +67,7 @@ class CableBaseline:
         self._bottom = self._end.onset if self._end else len(trace)
         self._top = max(int(window.index(lead_m)), 0)
         in_ground = trace[self._top : self._bottom]
-        if len(in_ground) < _FEWEST_SAMPLES_IN_GROUND or abs(np.median(in_ground)) > 0.6:
+        if len(in_ground) < _FEWEST_SAMPLES_IN_GROUND or abs(quantile(in_ground)) > 0.6:
             raise ReductionError(
                 "The trace shows no cable below ground. Check connectors, lead_m and the window."
             )
@@ -93,9 +93,7 @@ class CableBaseline:
         change = trace[:bottom] - _at(self._trace, places)
         change -= self._drift(change)
         # Shear only ever lowers the trace, so the rises measure the noise.
-        noise = max(
-            float(np.quantile(change[self._top :], 0.84)), noise_rho(change), _LEAST_NOISE_RHO
-        )
+        noise = max(float(quantile(change[self._top :], 0.84)), noise_rho(change), _LEAST_NOISE_RHO)
         dips = -change - self._allowance(places, shift)
         # Only what matches the baseline's stretch below ground, short of its end step, counts.
         dips[(places < max(self._top - 1, 0)) | (places > self._bottom - 1)] = 0.0
@@ -128,7 +126,7 @@ class CableBaseline:
             shifts = shift + scale * limit * np.linspace(-1, 1, 17)[:, None, None]
             stretches = stretch + scale * _LARGEST_STRETCH * np.linspace(-1, 1, 7)[None, :, None]
             misfit = levelled - _at(self._trace, used - shifts - stretches * (used - centre))
-            misfit -= np.median(misfit, axis=2, keepdims=True)
+            misfit -= quantile(misfit, 0.5)[..., None]
             # A dip may be shear, so it counts for less than a rise, which can only be misfit.
             misfit = np.maximum(np.abs(misfit) - 2 * self._noise, 0) * np.where(misfit < 0, 0.3, 1)
             cost = stride * misfit.sum(axis=2, keepdims=True)
@@ -215,7 +213,7 @@ def _running_median(values: Trace, reach: int) -> Trace:
     """Taken at intervals and joined up. Near each end it holds the last whole span's value."""
     reach = min(reach, (len(values) - 1) // 2)
     stride = max(reach // 16, 1)
-    medians = np.median(sliding_window_view(values, 2 * reach + 1)[::stride], axis=1)
+    medians = quantile(sliding_window_view(values, 2 * reach + 1)[::stride], 0.5)
     centres = reach + stride * np.arange(len(medians))
     return np.asarray(np.interp(np.arange(len(values)), centres, medians))
 

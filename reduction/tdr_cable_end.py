@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reduction.tdr_trace import Trace, Window, slopes, tangent_foot
+from reduction.tdr_trace import Trace, Window, quantile, slopes, tangent_foot
 
 # An end is a step that lasts this far; a spike does not.
 _STEP_REACH_M = 0.5
@@ -44,7 +44,7 @@ def find_end(trace: Trace, window: Window) -> CableEnd | None:
     steepest = begin + int(slope[begin : middle + reach].argmax())
     if slope[steepest] <= 0:
         return None
-    level = float(np.median(rising[max(steepest - 2 * reach, 0) : steepest]))
+    level = float(quantile(rising[max(steepest - 2 * reach, 0) : steepest]))
     foot = float(np.clip(tangent_foot(rising, slope, steepest, level), 0, steepest))
     return CableEnd(foot, max(int(foot - 2 * (steepest - foot)), 0))
 
@@ -63,4 +63,4 @@ def is_cut(
         stretches = [difference[int(end.foot) : int(bottom + limit)]]
     else:
         return False
-    return any(np.median(stretch) > _CUT_DIFFERENCE_RHO for stretch in stretches)
+    return any(quantile(stretch) > _CUT_DIFFERENCE_RHO for stretch in stretches)

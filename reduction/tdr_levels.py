@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from reduction.errors import ReductionError
 from reduction.tdr_probe import ProbeEchoes
-from reduction.tdr_trace import Trace
+from reduction.tdr_trace import Trace, quantile
 
 _TESTER_OHMS = 50.0
 # The most that the last echo in the window may still move the trace, as a share of the step.
@@ -42,7 +40,7 @@ def probe_levels(trace: Trace, echoes: ProbeEchoes) -> ProbeLevels:
         abs(final - float(trace[-tail - echo : -echo].mean())) <= _SETTLED_WITHIN
     )
     return ProbeLevels(
-        source=2 * (1 + float(np.median(trace[: max(head, 1)]))),
+        source=2 * (1 + float(quantile(trace[: max(head, 1)]))),
         first_drop=float(trace[peak] - trace[trough]),
         final=1 + final,
         settled=settled,

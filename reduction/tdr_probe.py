@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reduction.errors import ReductionError
-from reduction.tdr_trace import Trace, Window, noise_rho, slopes, tangent_foot
+from reduction.tdr_trace import Trace, Window, noise_rho, quantile, slopes, tangent_foot
 
 # Air to water at freezing point, with room for measurement error.
 _LEAST_PERMITTIVITY = 0.8
@@ -60,7 +60,7 @@ def analyse_probe(
 
 def _head_index(trace: Trace, slope: Trace, edge: int, noise: float) -> float:
     """The foot of the first edge that leaves the level of the lead cable."""
-    lead_level = float(np.median(trace[:5]))
+    lead_level = float(quantile(trace[:5]))
     departed = np.abs(trace - lead_level) > max(_SMALLEST_HEAD_RHO, 8 * noise)
     crossing = int(departed.argmax())
     if abs(lead_level) > 0.3 or crossing < 4:
@@ -75,7 +75,7 @@ def _head_index(trace: Trace, slope: Trace, edge: int, noise: float) -> float:
         raise NoReflectionError(
             "The trace drifts but shows no probe head. Check that the window covers the probe."
         )
-    level = float(np.median(trace[max(begin - 2 * edge, 0) : begin]))
+    level = float(quantile(trace[max(begin - 2 * edge, 0) : begin]))
     return tangent_foot(trace, slope, steepest, level)
 
 
@@ -89,8 +89,8 @@ def _end_index(trace: Trace, first: int, reach: int, edge: int, noise: float) ->
             slope = slopes(trace, reach)
         steepest = first + int(slope[first:].argmax())
         trough = trace[max(min(first, steepest - edge), 0) : steepest + 1]
-        level = float(np.quantile(trough[-max(len(trough) // 2, edge + 1) :], 0.1))
-        rise = float(np.median(trace[steepest : steepest + 4 * edge])) - level
+        level = float(quantile(trough[-max(len(trough) // 2, edge + 1) :], 0.1))
+        rise = float(quantile(trace[steepest : steepest + 4 * edge])) - level
         whole = steepest < len(trace) - 1 - 2 * reach
         if whole and slope[steepest] > 0 and rise > max(_SMALLEST_END_RHO, 8 * noise):
             return tangent_foot(trace, slope, steepest, level)

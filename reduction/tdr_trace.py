@@ -58,7 +58,7 @@ def sound_trace(values: Sequence[float | None], points: int) -> Trace:
 
 def noise_rho(trace: Trace) -> float:
     """The standard deviation of point-to-point noise, little affected by edges."""
-    return float(np.quantile(np.abs(np.diff(trace, 2)), 0.68) / np.sqrt(6))
+    return float(quantile(np.abs(np.diff(trace, 2)), 0.68) / np.sqrt(6))
 
 
 def slopes(trace: Trace, reach: int) -> Trace:
@@ -70,3 +70,13 @@ def slopes(trace: Trace, reach: int) -> Trace:
 def tangent_foot(trace: Trace, slope: Trace, steepest: int, level: float) -> float:
     """The fractional index at which the tangent at `steepest` meets a level line."""
     return float(steepest - (trace[steepest] - level) / slope[steepest])
+
+
+def quantile(values: Trace, share: float = 0.5) -> Trace:
+    """Along the last axis; the median by default. numpy's own would load a megabyte of code."""
+    ordered = np.sort(values)
+    if not ordered.size:
+        return np.full(ordered.shape[:-1], np.nan)
+    place = share * (ordered.shape[-1] - 1)
+    below, above = ordered[..., int(place)], ordered[..., int(np.ceil(place))]
+    return np.asarray(below + (place % 1) * (above - below))

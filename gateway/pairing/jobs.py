@@ -22,7 +22,6 @@ from drivers.contract import DeviceError, Listener, NoReplyError, Request, Sampl
 from drivers.pakbus_client import Client
 from drivers.port import Port
 from drivers.supply import with_supply
-from drivers.supply import powered
 from drivers.tdr100 import Tdr100
 from gateway.bus import build_driver
 from gateway.records import Json
@@ -150,8 +149,7 @@ def _logger_records(port: Port, device: Any, count: int) -> Json:
 
 def _tdr_crc(port: Port, device: Any) -> Json:
     try:
-        with powered(port, device.supply):
-            return {"crc": Tdr100(device).identify_crc(port)}
+        return {"crc": Tdr100(device).identify_crc(port)}
     except DeviceError:
         return None
 
