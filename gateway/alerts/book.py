@@ -16,6 +16,7 @@ _SHARED = ("stability", "movement", "rate", "collapse", "shear", "silence")
 _LATCHED = ("movement", "shear")
 # These judge noisy values, so their level falls only after it has stayed lower for a time.
 _SLOW_TO_FALL = ("rain", "stability", "movement", "rate", "collapse", "shear")
+_OLD_NEWS_S = 3600.0
 
 
 @dataclass(slots=True)
@@ -83,7 +84,14 @@ class AlertBook:
         event.findings[key] = finding
         if key not in event.sensors:
             event.sensors.append(key)
-        if is_new or LEVELS.index(level) > LEVELS.index(event.alert.level):
+        # Ops have dealt with the alarm as it was, so they must hear that it has spread.
+        has_spread = (
+            level == "alarm"
+            and (before is None or before["level"] != level)
+            and event.alert.state == "acknowledged"
+            and time - event.alert.time >= _OLD_NEWS_S
+        )
+        if is_new or has_spread or LEVELS.index(level) > LEVELS.index(event.alert.level):
             self._announce(event, key, time)
         elif before is None or before["level"] != level:
             self._review(event, time)
@@ -98,6 +106,14 @@ class AlertBook:
             event.ending = message
             self._review(event, time)
             self._save(event)
+
+    def renew(self, time: float, rule: str, sensor: str) -> None:
+        """Something new has happened under an alert that is already as high as it can be."""
+        event = self._event_of(rule, sensor, "")
+        if event is None or self.level(rule, sensor) != "alarm" or sensor in self.muted:
+            return
+        if event.alert.state == "acknowledged" or time - event.alert.time >= _OLD_NEWS_S:
+            self._announce(event, sensor, time)
 
     def notify(
         self, time: float, rule: str, sensor: str | None, level: Level, message: str, cause: str

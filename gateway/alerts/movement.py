@@ -34,13 +34,18 @@ class MovementRules:
         self._depth_m: float | None = None
 
     def observe(self, seen: Measurement, now: float) -> None:
+        was_at = self.follower.motion.moved.since_rest
         believed = self.follower.take(seen)
         if believed is None or not (believed or self._weigh_doubt(seen.time, now)):
             return
         self._suspected = 0
-        self._situation.jumped.discard(self._name)
         self._depth_m = seen.good("shear_depth", ("incomplete",))
         self._judge_movement(seen.time)
+        if self._name in self._situation.jumped:
+            self._situation.jumped.discard(self._name)
+            if abs(self.follower.motion.moved.since_rest - was_at) >= self._limits()["warning"]:
+                self._situation.modes.demand("event", f"movement at {self._name}", seen.time)
+                self._situation.book.renew(seen.time, "movement", self._name)
         self._judge_rate(seen.time)
         self.collapse.judge(seen.time, self.follower.motion, self._label)
 

@@ -241,3 +241,14 @@ def test_a_failing_rule_is_reported_and_silences_no_other(slope, monkeypatch):
     site.play(60, 10, t=2.0)
     site.play(60, 2, t=12.0)
     assert (site.story("health"), site.story("movement")) == (["warning"], ["alarm"])
+
+
+@pytest.mark.parametrize("later", [{"t": 20.0, "u": 1.0}, {"t": 10.0, "u": 9.0}])
+def test_a_second_slip_is_not_hidden_by_an_acknowledged_alarm(slope, later):
+    site = slope(PAIR)
+    site.play(60, 10, t=2.0, u=1.0)
+    site.play(60, 3, t=10.0, u=1.0)
+    site.core.alerts.acknowledge(site.alerts()[0].id, "ops", site.now)
+    site.play(3600, 48, t=10.0, u=1.0)
+    site.play(60, 5, **later)
+    assert (site.story(), site.core.mode) == (["alarm", "acknowledged", "alarm"], "event")
