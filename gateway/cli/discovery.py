@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -20,9 +21,27 @@ def load_module(package: str, name: str) -> Any:
 
 
 class PackageGroup(click.Group):
-    def __init__(self, *args: Any, package: str, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, package: str, sections: Mapping[str, str] | None = None, **kwargs: Any
+    ) -> None:
+        """`sections` gives the names under each heading of the help. Any others come last."""
         super().__init__(*args, **kwargs)
         self._package = package
+        self._sections = sections or {}
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        left = self.list_commands(ctx)
+        width = max(map(len, left))
+        for heading, listed in {**self._sections, "Commands": " ".join(left)}.items():
+            rows = []
+            for name in [name for name in listed.split() if name in left]:
+                left.remove(name)
+                command = load_module(self._package, name).command
+                summary = command.get_short_help_str(formatter.width - width - 4)
+                rows.append((name.ljust(width), summary))
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return module_names(self._package)

@@ -13,6 +13,14 @@ from reduction.errors import ReductionError
 @click.group(
     cls=PackageGroup,
     package="gateway.cli.commands",
+    sections={
+        "Try it": "demo simulate replay",
+        "Set up a site": "init scan pair baseline commission run",
+        "On a visit": "status doctor sensors read ack mute config check replace unpair survey",
+        "Ops": "watch ops schema",
+        "Data": "report export import recompute decode calc",
+        "Upkeep": "backup restore support completion",
+    },
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="slopewatch")

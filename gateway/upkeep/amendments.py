@@ -17,7 +17,7 @@ _BATCH_BYTES = 300_000
 
 
 def submit(site: Site, amendments: Iterable[Amendment]) -> None:
-    batches = _batches(amendments)
+    batches, batch = _batches(amendments), []
     try:
         for batch in batches:
             ask(site.site.state_dir, "amend", rows=batch)
@@ -27,7 +27,8 @@ def submit(site: Site, amendments: Iterable[Amendment]) -> None:
                 with store.transaction():
                     store.commit([], apply(store, rows, store.state()))
     else:
-        take_up(site)
+        if batch:
+            take_up(site)
 
 
 def take_up(site: Site) -> None:

@@ -25,6 +25,6 @@ def command(out: Path | None, config_path: Path) -> None:
     site, now = load_site(config_path), SystemClock().now()
     path = place_for(out, f"{site.site.id}-backup-{stamp(now)}.zip")
     names = make_backup(site, config_path, path, now)
-    click.echo(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB): {', '.join(names)}.")
+    click.echo(f"Wrote {path} ({path.stat().st_size / 1e3:,.0f} kB): {', '.join(names)}.")
     if secrets := secret_files(site):
         click.echo(f"Secrets are not in it; keep your own copy of {', '.join(map(str, secrets))}.")

@@ -40,7 +40,7 @@ _LOGGED_WITHIN_S = 2 * 3600.0
 @click.option("--by", default=user_name, metavar="NAME", help="Who you are, if not your login.")
 @config_option
 def command(wait_s: float, by: str, config_path: Path) -> None:
-    """Prove the site: read every sensor, and have ops acknowledge a test alert."""
+    """Read every sensor, and have ops acknowledge a test alert."""
     site = load_site(config_path)
     short_text(by)
     if not site.sensors:

@@ -35,7 +35,7 @@ def command(
     date_order: DateRule | None,
     as_json: bool,
 ) -> None:
-    """Show captured bytes or a logger file, one line for each good record."""
+    """Show each good record in captured bytes or a logger file."""
     good = 0
     rejects: Counter[str] = Counter()
     for item in _decoded(

@@ -32,7 +32,7 @@ def command(
     dry_run: bool,
     config_path: Path,
 ) -> None:
-    """Work out stored readings again, after a calibration was corrected.
+    """Mend stored readings after a calibration was corrected.
 
     Raw values, times and past alerts stay as they are. Without --since it goes back to the
     sensor's last `baseline` or `replace`, since another instrument may have been there before.

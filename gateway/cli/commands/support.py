@@ -20,7 +20,7 @@ from gateway.upkeep.support import bundle
 )
 @config_option
 def command(out: Path | None, config_path: Path) -> None:
-    """Gather settings, checks, log and recent readings, without secrets."""
+    """Gather settings, checks and the log, without secrets."""
     site, now = load_site(config_path), SystemClock().now()
     path = place_for(out, f"{site.site.id}-support-{stamp(now)}.zip")
     with new_archive(path) as (archive, _):

@@ -149,3 +149,12 @@ def test_a_broker_that_is_down_is_named(broker, slopewatch):
     finished = slopewatch("demo", "--broker", broker.address)
     assert finished.status == 1
     assert broker.address in finished.err
+
+
+def test_the_story_is_short_and_ends_with_a_report(tmp_path, slopewatch, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    finished = slopewatch("demo", "--scenario", "sudden-slip", "--dir", tmp_path)
+    assert (finished.status, finished.err) == (0, "")
+    assert " ALARM " in finished.out
+    assert len(finished.out.splitlines()) <= 48
+    assert "ipi-1, B axis" in (tmp_path / "report.html").read_text(encoding="utf-8")

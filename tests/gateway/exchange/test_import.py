@@ -125,3 +125,16 @@ def test_a_bad_file_stores_nothing(spoil, named, logged):
     finished = logged("import", path)
     assert (finished.status, named in finished.err) == (2, True)
     assert not (logged.folder / "state/slopewatch.db").exists()
+
+
+def test_old_movement_raises_nothing_when_the_gateway_next_starts(logged):
+    logged.log(4)
+    logged.collect()
+    logged.log(6, tilt_deg=11)
+    logged.log(4)
+    logged.table.rows.clear()
+    assert "string: 10 new" in logged("import", logged.toa5()).out
+    logged.log(3)
+    logged.collect()
+    with logged.store() as store:
+        assert [a for _, a in store.records(types=[Alert]) if a.sensor == "string"] == []
