@@ -86,4 +86,5 @@ def _sentence(details: ErrorDetails, owner: type[BaseModel]) -> str:
         case "model_type" | "model_attributes_type" | "dict_type":
             return f"this must be a table of keys, not {given!r:.60}."
     wanted = details["msg"].replace("Input should", "it should").replace("tuple", "list")
-    return f"{given!r:.60} will not do; {wanted[0].lower()}{wanted[1:]}."
+    shown = "this" if details["loc"][-1:] == ("security_code",) else f"{given!r:.60}"
+    return f"{shown} will not do; {wanted[0].lower()}{wanted[1:]}."

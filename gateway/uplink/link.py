@@ -17,6 +17,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from config.uplink import UplinkSettings
 from gateway.uplink import credentials
@@ -137,7 +138,11 @@ class Link:
         return self._client.publish(message.topic, message.payload, 1, message.retain).mid
 
     def subscribe(self, topic: str) -> int | None:
-        return self._client.subscribe(topic, qos=1)[1]
+        """On MQTT 5 a message keeps its retain mark, even if it arrives as it is published."""
+        if self._settings.protocol != "5":
+            return self._client.subscribe(topic, qos=1)[1]
+        options = SubscribeOptions(qos=1, retainAsPublished=True)
+        return self._client.subscribe(topic, options=options)[1]
 
     def wire_bytes(self) -> int:
         """All that this connection has cost so far, both ways."""

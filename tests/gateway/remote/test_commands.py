@@ -204,6 +204,8 @@ def test_a_retained_command_does_nothing(rig):
     rig.publish(signed(), retain=True)
     with rig.running() as daemon:
         assert "retained" in rig.reply()["message"]
+        rig.publish(signed(), retain=True)
+        assert "retained" in rig.reply()["message"]
         assert daemon.core.mode == "dry"
 
 

@@ -16,7 +16,6 @@ from simulators.devices.datalogger import Datalogger, DataTable
 from simulators.terminal import Terminal
 
 SECURITY_CODE = "48213"
-QUOTED = pytest.mark.xfail(reason="the error for a malformed security_code quotes it", strict=True)
 SITE_FILE = """\
 [site]
 id = "s"
@@ -224,8 +223,8 @@ def test_the_daemon_listens_on_no_port_and_tells_no_secret(
 @pytest.mark.parametrize(
     ("good", "bad"),
     [
-        pytest.param("security_code = 0", f"security_code = 1{SECURITY_CODE}", marks=QUOTED),
-        pytest.param("security_code = 0", f'security_code = "{SECURITY_CODE}x"', marks=QUOTED),
+        ("security_code = 0", f"security_code = 1{SECURITY_CODE}"),
+        ("security_code = 0", f'security_code = "{SECURITY_CODE}x"'),
         ("security_code = 0", f"security_code = 0{SECURITY_CODE}"),
         ("security_code = 0", f"securitycode = {SECURITY_CODE}"),
         ('password_file = "mqtt-password"', f'password = "{SECURITY_CODE}"'),
