@@ -91,15 +91,13 @@ class Reader:
             "SELECT seq, time_ms, layout, body FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
             (first, last),
         )
-        layout = self._layout
+        seqs, times_ms, keys, bodies = zip(*found, strict=True) if found else ((), (), (), ())
+        if seqs != tuple(range(first, last + 1)):
+            self._check_absences(set(seqs), first, last)
         with unpacking(self.path):
-            ready = [
-                (seq, int(ms), key and layout(key), rows.intact(body))
-                for seq, ms, key, body in found
-            ]
-        if [row[0] for row in ready] != list(range(first, last + 1)):
-            self._check_absences({row[0] for row in ready}, first, last)
-        return ready
+            rows.check_intact(times_ms, bodies)
+            layouts = {key: key and self._layout(key) for key in set(keys)}
+        return list(zip(seqs, times_ms, map(layouts.get, keys), bodies, strict=True))
 
     def record(self, seq: int) -> Record:
         for _, record in self._select("seq = ?", (seq,)):

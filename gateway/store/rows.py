@@ -20,6 +20,7 @@ WAVEFORM = "waveform"
 TYPES: tuple[type[Record], ...] = (Measurement, ModeChange, Alert, Forecast)
 
 _WAVEFORM_DECIMALS = (3, 4, 2)
+_PRINTABLE = bytes(range(ord(" "), ord("~") + 1))
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _DECODER = json.JSONDecoder(parse_int=float)
 
@@ -69,11 +70,10 @@ def values_text(values: Iterable[Value]) -> str:
     return text[1:-1]
 
 
-def intact(body: str) -> str:
-    """A quick look for a row that a damaged sector has run through."""
-    if not (body.isascii() and body.isprintable()):
-        raise ValueError("a row holds characters that were never written")
-    return body
+def check_intact(times_ms: Iterable[int], bodies: Iterable[str]) -> None:
+    """A quick look at each row, for one that a damaged sector has run through."""
+    if type(sum(times_ms)) is not int or "".join(bodies).encode().translate(None, _PRINTABLE):
+        raise ValueError("a row holds something that was never written")
 
 
 def layout_text(measurement: Measurement) -> str:
