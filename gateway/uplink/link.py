@@ -137,9 +137,9 @@ class Link:
         """Gives the `mid` of its answer. A dead socket shows at the next `exchange`."""
         return self._client.publish(message.topic, message.payload, 1, message.retain).mid
 
-    def subscribe(self, topic: str) -> int | None:
-        """On MQTT 5 a message keeps its retain mark, even if it arrives as it is published."""
-        if self._settings.protocol != "5":
+    def subscribe(self, topic: str, keep_retain_mark: bool = False) -> int | None:
+        """On MQTT 5 a message can keep its retain mark, even if it arrives as it is published."""
+        if not (keep_retain_mark and self._is_v5):
             return self._client.subscribe(topic, qos=1)[1]
         options = SubscribeOptions(qos=1, retainAsPublished=True)
         return self._client.subscribe(topic, options=options)[1]

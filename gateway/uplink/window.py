@@ -61,7 +61,7 @@ class Window:
 
     def subscribe(self, topic: str) -> None:
         """Its answer is awaited as any other, and follows the messages that the broker has kept."""
-        if mid := self._link.subscribe(topic):
+        if mid := self._link.subscribe(topic, keep_retain_mark=True):
             self._fly(mid, Message(topic, b""), None)
 
     def send_status(self, message: Message) -> None:
