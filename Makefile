@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCHMARKS ?= field_records simulated_slopes cost uplink fleet report solar faults
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
-demo: $(VENV)/.demo
+demo: $(VENV)/.demo $(VENV)/.report
 	$(BIN)/slopewatch demo --dir demo-site
 
 test: $(VENV)/.dev
@@ -16,8 +17,17 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# In an environment of its own, since the test tools change what the daemon's libraries load.
+bench: $(VENV)-bench/.installed
+	for name in $(BENCHMARKS); do $(VENV)-bench/bin/python -m benchmarks.$$name || exit; done
+
 clean:
-	rm -rf $(VENV) demo-site dist
+	rm -rf $(VENV) $(VENV)-bench demo-site dist
+
+$(VENV)-bench/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-bench
+	$(VENV)-bench/bin/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -37,6 +37,7 @@ class Flaws(NamedTuple):
     noise_deg: float
     drift_deg_per_c: float
     has_thermometer: bool
+    gauge_works: bool = True
     spike_chance: float = 1e-3
     outages_a_day: float = 0.05
 
@@ -110,7 +111,8 @@ class _Rig:
             if device == "logger":
                 samples, self._logged = self._logged, []
             elif device == "gauge":
-                samples = [Sample({"rain": self._ground.rain_mm() // 0.2 * 0.2})]
+                tips = self._ground.rain_mm() // 0.2 if self._flaws.gauge_works else 0
+                samples = [Sample({"rain": tips * 0.2})]
             for sample in samples:
                 self._core.take(device, sample, now)
             self._core.finish(device, None, now)
@@ -152,7 +154,7 @@ def _between(chance: random.Random, low: float, high: float) -> float:
 
 
 def slip(seed: int) -> Outcome:
-    """After a calm day and a storm, creep of 30 min to 4 days, to failure."""
+    """After a calm day and a storm, creep of 30 min to 4 days. One gauge in three is blocked."""
     chance = random.Random(f"slip/{seed}")
     creep_h = _between(chance, 0.5, 96)
     creep = Slip(
@@ -167,7 +169,7 @@ def slip(seed: int) -> Outcome:
     weather = Weather(_START, [Shower(24, 12, 10.0)], seed)
     flaws = Flaws(60.0, _between(chance, 0.005, 0.15), chance.uniform(0, 0.01), seed % 2 == 0)
     ground = Embankment(_START, weather, Soil(drying_h=5000), creep)
-    return _Rig(ground, flaws, seed).play(10 * DAY_S)
+    return _Rig(ground, flaws._replace(gauge_works=seed % 3 > 0), seed).play(10 * DAY_S)
 
 
 def stable_year(seed: int, seconds: float = _YEAR_S) -> Outcome:

@@ -43,6 +43,7 @@ class Rate:
 class Scale:
     points: list[Point] = field(default_factory=list)
     scatter: Scatter = field(default_factory=Scatter)
+    sigma: float = 0.0
     is_half_way: bool = False
     rate: Rate | None = None
     failure_times: list[float] = field(default_factory=list)
@@ -63,7 +64,7 @@ class Track:
             del points[:-_KEPT]
             if learn and len(points) > 2:
                 scale.scatter.add(points[-3], points[-2], point, least / 6)
-            sigma = max(self.noise(index), quantum / 2)
+            scale.sigma = sigma = max(self.noise(index), quantum / 2)
             scale.rate = self._rate(points, sigma, least)
             scale.failure_times = _forecast(points, scale.rate, sigma) if scale.rate else []
             scale.is_half_way = not scale.is_half_way
@@ -146,11 +147,11 @@ class Track:
 
     def _has_slowed(self, index: int) -> bool:
         rate = self.scales[index].rate
-        for finer, scale in enumerate(self.scales[: index + 1]):
+        for scale in self.scales[: index + 1]:
             if rate is None or len(scale.points) < 3:
                 continue
             time, position = scale.points[-1]
-            doubt = _STEP_SIGMAS * max(self.noise(finer), rate.noise)
+            doubt = _STEP_SIGMAS * scale.sigma
             # Ground moves in fits, so one step counts only if it has all but stopped.
             for (began, origin), share in ((scale.points[-3], 0.5), (scale.points[-2], 0.1)):
                 expected = abs(rate.velocity) * (time - began)

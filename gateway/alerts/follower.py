@@ -53,7 +53,7 @@ class Follower:
             Quantity("deg", settings.tilt_deg, settings.rate_deg_h, settings.allowance_deg, 0.5)
             if self.is_tilt
             else Quantity(
-                "mm", settings.displacement_mm, settings.rate_mm_h, settings.allowance_mm, 0.3
+                "mm", settings.displacement_mm, settings.rate_mm_h, settings.allowance_mm, 0.2
             )
         )
         rest = quantity.limits.advisory

@@ -179,6 +179,12 @@ class MovementRules:
         measured, limit, unit = against
         level, agreeing = self._situation.with_agreement(self._name, own, rule, "shear")
         message = f"{self._label()} {said}; the {own} limit is {amount(limit)} {unit}."
+        if (
+            (rule, level) == ("rate", "warning")
+            and own == level
+            and self._situation.is_raining_hard()
+        ):
+            level, message = "alarm", f"{message} A rain alert stands."
         if agreeing:
             message += f" Confirmed by {', '.join(agreeing)}."
             evidence["agreeing"] = agreeing

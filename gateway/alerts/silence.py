@@ -131,7 +131,10 @@ class SilenceRules:
         level: Level = "alarm"
         if not others:
             was_fast = rank(situation.own_level(name, "rate")) >= rank("warning")
-            if name not in crept or not presence.is_beyond(_CHANCE_OTHERWISE):
+            # Alone, it takes more than creep too small for an alert.
+            has_moved = any(situation.own_level(name, rule) for rule in ("rate", "movement"))
+            is_known = name in situation.jumped or (name in crept and has_moved)
+            if not is_known or not presence.is_beyond(_CHANCE_OTHERWISE):
                 return False
             level = "alarm" if was_fast or name in situation.jumped else "warning"
         self._hold_slip([name, *others], level, now)

@@ -91,6 +91,9 @@ class Situation:
     def note_creep(self, sensor: str, time: float, interval_s: float = 0.0) -> None:
         self._note_risk(sensor, time + max(_CREEP_COUNTS_FOR_S, 3 * interval_s))
 
+    def is_raining_hard(self) -> bool:
+        return any("rain" in levels for levels in self._own.values())
+
     def has_rained(self, time: float) -> bool:
         return time <= self._risk_until.get("", -math.inf)
 

@@ -107,3 +107,11 @@ def test_an_estimate_takes_over_while_a_tensiometer_is_out_of_range(slope):
     assert site.alerts() == []
     site.play(600, 3, p=5e7, m=0.43)
     assert "estimated factor of safety" in site.alerts("stability")[0].message
+
+
+@pytest.mark.parametrize(("rain_mm", "level"), [(0.0, "warning"), (1.0, "alarm")])
+def test_a_rate_warning_in_heavy_rain_is_an_alarm(slope, rain_mm, level):
+    site = slope(GAUGE | {"w": {"kind": "displacement"}})
+    site.play(600, 12, r=rain_mm, w=0.0)
+    site.play(600, 12, r=rain_mm, w=lambda hours: 3 * hours)
+    assert site.story("rate")[-1] == level
