@@ -6,6 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic_core import from_json
+
 from gateway.records import Alert, Json, Measurement, Record
 from gateway.store import rows
 from gateway.store.errors import StoreError, damaged, explained, unpacking
@@ -18,6 +20,10 @@ TEXTS_CACHED = 1024
 _NO_LIMIT_MS = 1 << 62
 _SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
+# Fetching whole columns as text is quicker than fetching rows.
+_PACKED = """SELECT printf('[[%s],[%s],[%s]]', group_concat(seq), group_concat(time_ms),
+    group_concat(ifnull(layout, 0))), group_concat(body, char(10))
+    FROM records WHERE seq BETWEEN ? AND ?"""
 
 
 class Reader:
@@ -87,17 +93,18 @@ class Reader:
 
     def packed(self, first: int, last: int) -> list[rows.Row]:
         """A short range of seq with its numbers still as text, which makes sending cheap."""
-        found = self._query(
-            "SELECT seq, time_ms, layout, body FROM records WHERE seq BETWEEN ? AND ? ORDER BY seq",
-            (first, last),
-        )
-        seqs, times_ms, keys, bodies = zip(*found, strict=True) if found else ((), (), (), ())
-        if seqs != tuple(range(first, last + 1)):
-            self._check_absences(set(seqs), first, last)
+        [(numbers, texts)] = self._query(_PACKED, (first, last))
         with unpacking(self.path):
-            rows.check_intact(times_ms, bodies)
-            layouts = {key: key and self._layout(key) for key in set(keys)}
-        return list(zip(seqs, times_ms, map(layouts.get, keys), bodies, strict=True))
+            seqs, times_ms, keys = from_json(numbers)
+            bodies = rows.intact(texts or "").split("\n") if seqs else []
+            if type(sum(times_ms)) is not int:
+                raise ValueError("a time is not a whole number")
+            layouts = {key: self._layout(key) for key in set(keys) if key}
+            ready = list(zip(seqs, times_ms, map(layouts.get, keys), bodies, strict=True))
+        if seqs != list(range(first, last + 1)):
+            self._check_absences(set(seqs), first, last)
+            ready.sort(key=lambda row: row[0])
+        return ready
 
     def record(self, seq: int) -> Record:
         for _, record in self._select("seq = ?", (seq,)):

@@ -8,7 +8,7 @@ import json
 import math
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple, Self
 
 from drivers.contract import Value
@@ -20,7 +20,7 @@ WAVEFORM = "waveform"
 TYPES: tuple[type[Record], ...] = (Measurement, ModeChange, Alert, Forecast)
 
 _WAVEFORM_DECIMALS = (3, 4, 2)
-_PRINTABLE = bytes(range(ord(" "), ord("~") + 1))
+_WRITTEN = b"\n" + bytes(range(ord(" "), ord("~") + 1))
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _DECODER = json.JSONDecoder(parse_int=float)
 
@@ -40,6 +40,11 @@ class Layout:
     # Name, unit and quality.
     channels: tuple[tuple[str, str, tuple[str, ...]], ...]
     inputs: tuple[str, ...] = ()
+    has_waveform: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        found = any(name == WAVEFORM and "missing" not in flags for name, _, flags in self.channels)
+        object.__setattr__(self, "has_waveform", found)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -70,10 +75,11 @@ def values_text(values: Iterable[Value]) -> str:
     return text[1:-1]
 
 
-def check_intact(times_ms: Iterable[int], bodies: Iterable[str]) -> None:
-    """A quick look at each row, for one that a damaged sector has run through."""
-    if type(sum(times_ms)) is not int or "".join(bodies).encode().translate(None, _PRINTABLE):
-        raise ValueError("a row holds something that was never written")
+def intact(bodies: str) -> str:
+    """A quick look at rows, one to a line, for any that a damaged sector has run through."""
+    if bodies.encode().translate(None, _WRITTEN):
+        raise ValueError("a row holds characters that were never written")
+    return bodies
 
 
 def layout_text(measurement: Measurement) -> str:

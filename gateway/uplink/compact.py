@@ -5,25 +5,22 @@ as a varint of its difference from the one before it in its column.
 """
 
 import json
-import math
-import operator
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
-from gateway.precision import decimals_of
 from gateway.records import Json, iso_time
+from gateway.store import Row
+from gateway.uplink import columns
+from gateway.uplink.columns import BRACKET, DOUBLE, FIRST_NUMBER, NULL
 
 MARK = b"\x01"
 _LARGEST_INFLATED_BYTES = 1 << 20
 _LONGEST_VARINT_BITS = 70
-_LARGEST_SCALED = 1 << 50
-_NULL, _LIST, _DOUBLE, _FIRST_NUMBER = range(4)
-_NULL_CODE = bytes([_NULL])
-_ENCODER = json.JSONEncoder(separators=(",", ":"))
+# A small window and table are quick to set up, and a batch needs no more.
+_DEFLATE_LEVEL, _WINDOW_BITS, _MEMORY_LEVEL = 6, 13, 5
 # The names in the reference site's batches, the commonest last.
 # Part of the format: a change to it needs a new MARK.
 _DICTIONARY = (
@@ -49,103 +46,59 @@ _DICTIONARY = (
 )
 
 
+class Table(NamedTuple):
+    # The kind and the channels, as JSON text.
+    head: str
+    width: int
+    # For each row, the sensor and any flags, as JSON text.
+    labels: list[str]
+    rows: list[Row]
+
+
 class _Column:
     """Reads numbers that were written as differences."""
 
-    def __init__(self, decimals: int = 0) -> None:
+    def __init__(self, data: Iterator[int], decimals: int = 0) -> None:
+        self._data = data
         self._scale: int = 10**decimals
         self._last = 0
 
-    def read(self, data: Iterator[int], *, nested: bool = False) -> Json:
-        code = _read_varint(data)
-        if code == _NULL:
+    def read(self) -> Json:
+        code = _read_varint(self._data)
+        if code != BRACKET:
+            return self._number(code)
+        return [self._number(code) for code in iter(lambda: _read_varint(self._data), BRACKET)]
+
+    def _number(self, code: int) -> float | None:
+        if code == NULL:
             return None
-        if code == _LIST:
-            if nested:
-                raise ValueError("a profile holds a profile")
-            return [self.read(data, nested=True) for _ in range(_read_varint(data))]
-        if code == _DOUBLE:
-            return struct.unpack("<d", bytes(islice(data, 8)))[0]
-        half, negative = divmod(code - _FIRST_NUMBER, 2)
+        if code == DOUBLE:
+            return float(struct.unpack("<d", bytes(islice(self._data, 8)))[0])
+        half, negative = divmod(code - FIRST_NUMBER, 2)
         self._last += -half - 1 if negative else half
         return self._last if self._scale == 1 else self._last / self._scale
 
 
-def encode(document: dict[str, Json]) -> bytes:
-    names: list[Json] = [document.get("events", [])]
-    time_ms = round(datetime.fromisoformat(document["time"]).timestamp() * 1000)
-    numbers = [*_steps([document["seq"]]), *_steps([time_ms])]
-    last_seq = last_ms = 0
-    for kind, channels, *rows in document["readings"]:
-        _, seqs, times, *columns = zip(*rows, strict=False)
-        numbers += _steps(seqs, last_seq) + _steps(times, last_ms)
-        last_seq, last_ms, digits = seqs[-1], times[-1], ""
-        for column, most_decimals in zip(columns, _most_decimals(channels), strict=False):
-            decimals, codes = _coded(column, most_decimals)
-            digits += str(decimals)
-            numbers += codes
-        labels = [[row[0], row[-1]] if type(row[-1]) is dict else row[0] for row in rows]
-        names.append([kind, channels, digits, *labels])
-    deflater = zlib.compressobj(9, wbits=-15, zdict=_DICTIONARY)
-    text = _ENCODER.encode(names).encode() + b"\n"
+def encode(seq: int, time_ms: int, tables: Sequence[Table], events: str) -> bytes:
+    """Raises ValueError for a row whose text is not a value for each channel."""
+    rows = [row for table in tables for row in table.rows]
+    seqs, times_ms, _, values = zip(*rows, strict=True) if rows else ((), (), (), ())
+    shapes = [(len(table.rows), table.width) for table in tables]
+    digits, numbers = columns.encode([(seq, *seqs), (time_ms, *times_ms)], values, shapes)
+    names, start = [events], 0
+    for head, width, labels, _ in tables:
+        names.append(f'[{head},"{digits[start : start + width]}",{",".join(labels)}]')
+        start += width
+    deflater = zlib.compressobj(
+        _DEFLATE_LEVEL, wbits=-_WINDOW_BITS, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY
+    )
     # Text and numbers shrink best with a code table each.
-    head = deflater.compress(text) + deflater.flush(zlib.Z_BLOCK)
-    return MARK + head + deflater.compress(b"".join(numbers)) + deflater.flush()
-
-
-@lru_cache(256)
-def _most_decimals(channels: str) -> list[int]:
-    return [decimals_of(channel.partition(":")[2]) for channel in channels.split(",")]
-
-
-def _coded(column: Sequence[Json], most_decimals: int) -> tuple[int, list[bytes]]:
-    """The fewest decimals that lose nothing, and the column's codes."""
-    flat: Sequence[Json] = column
-    if list in (kinds := set(map(type, column))):
-        flat = [x for value in column for x in _flattened(value)]
-    elif type(None) in kinds:
-        flat = [_NULL_CODE if value is None else value for value in column]
-    numbers = flat if flat is column else [x for x in flat if type(x) is not bytes]
-    scale = 10**most_decimals
-    if numbers and max(max(numbers), -min(numbers)) * scale >= _LARGEST_SCALED:
-        return 0, _doubles(flat)
-    scaled = [round(x * scale) for x in numbers]
-    if [x / scale for x in scaled] != list(numbers):
-        return 0, _doubles(flat)
-    decimals, common = most_decimals, math.gcd(scale, *scaled)
-    while common % 10 == 0:
-        decimals, common = decimals - 1, common // 10
-    spare = 10 ** (most_decimals - decimals)
-    codes = _steps([x // spare for x in scaled] if spare > 1 else scaled)
-    if flat is not column:
-        waiting = iter(codes)
-        codes = [x if type(x) is bytes else next(waiting) for x in flat]
-    return decimals, codes
-
-
-def _flattened(value: Json) -> list[Json]:
-    """Numbers, and the finished codes of the nulls and lists around them."""
-    if type(value) is not list:
-        return [_NULL_CODE if value is None else value]
-    points = [_NULL_CODE if x is None else x for x in value] if None in value else value
-    return [_varint(_LIST) + _varint(len(value)), *points]
-
-
-def _doubles(flat: Sequence[Json]) -> list[bytes]:
-    return [x if type(x) is bytes else struct.pack("<Bd", _DOUBLE, x) for x in flat]
-
-
-def _steps(numbers: Sequence[int], last: int = 0) -> list[bytes]:
-    return list(map(_step, map(operator.sub, numbers, [last, *numbers])))
-
-
-@lru_cache(1024)
-def _step(step: int) -> bytes:
-    return _varint(_FIRST_NUMBER + (2 * step if step >= 0 else -2 * step - 1))
+    text = deflater.compress(f"[{','.join(names)}]\n".encode()) + deflater.flush(zlib.Z_BLOCK)
+    return MARK + text + deflater.compress(numbers) + deflater.flush()
 
 
 def decode(payload: bytes) -> dict[str, Json]:
-    """The document that `encode` was given. Raises ValueError for any other bytes."""
+    """The same document as the JSON form. Raises ValueError for any other bytes."""
     try:
         inflater = zlib.decompressobj(wbits=-15, zdict=_DICTIONARY)
         inflated = inflater.decompress(payload[len(MARK) :], _LARGEST_INFLATED_BYTES)
@@ -159,29 +112,23 @@ def decode(payload: bytes) -> dict[str, Json]:
 
 def _document(names: Json, numbers: Iterator[int]) -> dict[str, Json]:
     events, *tables = names
-    seq, time_ms = _Column().read(numbers), _Column().read(numbers)
-    seqs, times = _Column(), _Column()
+    count = 1 + sum(len(table[3:]) for table in tables)
+    seqs, times_ms = (
+        [column.read() for _ in range(count)] for column in (_Column(numbers), _Column(numbers))
+    )
+    offsets = ([s - seqs[0], t - times_ms[0]] for s, t in zip(seqs[1:], times_ms[1:], strict=True))
     readings = []
     for kind, channels, decimals, *labels in tables:
         if not isinstance(decimals, str):
             raise ValueError("its decimals are not digits")
         pairs = [label if isinstance(label, list) else [label] for label in labels]
-        rows = [pair[:1] for pair in pairs]
-        for column in [seqs, times, *(_Column(int(digit)) for digit in decimals)]:
+        rows = [pair[:1] + next(offsets) for pair in pairs]
+        for column in (_Column(numbers, int(digit)) for digit in decimals):
             for row in rows:
-                row.append(column.read(numbers))
+                row.append(column.read())
         readings.append([kind, channels, *(r + p[1:] for r, p in zip(rows, pairs, strict=True))])
-    time = iso_time(time_ms / 1000)
-    return {"v": 1, "seq": seq, "time": time, "readings": readings, "events": events}
-
-
-def _varint(number: int) -> bytes:
-    out = bytearray()
-    while number > 0x7F:
-        out.append(number & 0x7F | 0x80)
-        number >>= 7
-    out.append(number)
-    return bytes(out)
+    time = iso_time(times_ms[0] / 1000)
+    return {"v": 1, "seq": seqs[0], "time": time, "readings": readings, "events": events}
 
 
 def _read_varint(data: Iterator[int]) -> int:

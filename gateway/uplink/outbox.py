@@ -127,11 +127,16 @@ class Outbox:
             return
         self._claimed, self._set_aside = _without(self._claimed, self._set_aside), []
 
-    def take_data(self) -> Parcel | None:
-        parcel = Parcel([], [self._errands.popleft()]) if self._errands else self._take_records()
+    def take_data(self, batches: int = 1) -> Parcel | None:
+        """The next parcel. A caller that expects several `batches` must then `end_burst`."""
+        errands = self._errands
+        parcel = Parcel([], [errands.popleft()]) if errands else self._take_records(batches)
         if parcel:
             self._in_flight.append(parcel)
         return parcel
+
+    def end_burst(self) -> None:
+        self.packer.read_ahead.forget()
 
     def accept(self, parcel: Parcel) -> None:
         """One of its messages was accepted."""
@@ -179,10 +184,12 @@ class Outbox:
         self.alerts.add(steps)
         return bool(steps)
 
-    def _take_records(self) -> Parcel | None:
+    def _take_records(self, batches: int) -> Parcel | None:
         with_waveforms = self.allowance == "all"
         while not self._paused and (
-            parcel := self.packer.pack(self._wanted(), with_waveforms=with_waveforms)
+            parcel := self.packer.pack(
+                self._wanted(), with_waveforms=with_waveforms, batches=batches
+            )
         ):
             self._claimed.update(parcel.spans)
             if parcel.messages:
@@ -191,7 +198,8 @@ class Outbox:
         return None
 
     def _wanted(self) -> Iterable[Span]:
-        self._newest = [seq for seq in self._newest if seq not in self._claimed]
+        if self._newest:
+            self._newest = [seq for seq in self._newest if seq not in self._claimed]
         if self._newest or self.allowance == "newest":
             return Spans((seq, seq) for seq in self._newest)
         gaps = list(self._claimed.gaps(self._last_seq))

@@ -1,18 +1,16 @@
 """Stored rows to parcels that the broker will take."""
 
 import logging
-from bisect import bisect_left
 from collections.abc import Iterable
-from itertools import accumulate
-from operator import itemgetter
 
-from gateway.records import Measurement
+from gateway.records import Measurement, Record
 from gateway.store import WAVEFORM, Row, Spans, Store
 from gateway.store.spans import Span
 from gateway.uplink.link import LARGEST_PACKET_BYTES, Message
 from gateway.uplink.parcel import Parcel
 from gateway.uplink.payloads import Payloads
-from gateway.uplink.waveforms import Summary, has_waveform, is_news
+from gateway.uplink.read_ahead import ReadAhead
+from gateway.uplink.waveforms import Summary, is_news
 
 log = logging.getLogger(__name__)
 
@@ -21,37 +19,45 @@ _BATCH_BYTES = 3000
 _ROW_BYTES = 22
 _BATCH_ROWS = 64
 _SUCCESSES_BEFORE_GROWING = 50
-_VALUES = itemgetter(3)
 
 
 class Packer:
     def __init__(self, store: Store, payloads: Payloads) -> None:
         self._store = store
         self._payloads = payloads
+        self.read_ahead = ReadAhead(store)
         self.largest_bytes = LARGEST_PACKET_BYTES
         self._batch_bytes = _BATCH_BYTES
+        self._rows_last_time = _BATCH_ROWS
         self._successes = 0
         self._waveforms_accepted: dict[str, Summary] = {}
         self._waveforms_sent: dict[str, Summary] = {}
 
-    def pack(self, wanted: Iterable[Span], *, with_waveforms: bool) -> Parcel | None:
-        """One batch from the start of `wanted`. It has no messages if those rows are deleted."""
+    def pack(
+        self, wanted: Iterable[Span], *, with_waveforms: bool, batches: int = 1
+    ) -> Parcel | None:
+        """One batch from the start of `wanted`. It has no messages if those rows are deleted.
+
+        Rows are read for this many `batches`.
+        """
         rows: list[Row] = []
         spans: list[Span] = []
         room = _BATCH_ROWS
         for first, last in wanted:
             spans.append((first, min(last, first + room - 1)))
-            rows += self._store.packed(*spans[-1])
+            likely_last = min(last, spans[-1][1] + (batches - 1) * self._rows_last_time)
+            rows += self.read_ahead.rows(*spans[-1], likely_last)
             room -= spans[-1][1] - first + 1
             if not room:
                 break
         if not rows:
             return Parcel(spans, []) if spans else None
         taken, message = self._fit(rows)
+        self._rows_last_time = len(taken)
         if len(taken) < len(rows):
             end = taken[-1][0]
             spans = [(first, min(last, end)) for first, last in spans if first <= end]
-        parcel = Parcel(list(Spans(spans)), [message])
+        parcel = Parcel(Spans(spans).runs() if len(spans) > 1 else spans, [message])
         if with_waveforms:
             self._add_changed_waveforms(parcel, taken)
         return parcel
@@ -86,24 +92,34 @@ class Packer:
         self._waveforms_sent = dict(self._waveforms_accepted)
 
     def _fit(self, rows: list[Row]) -> tuple[list[Row], Message]:
-        count = len(rows)
-        sizes = list(map(len, map(_VALUES, rows)))
-        if sum(sizes) + count * _ROW_BYTES > self._batch_bytes:
-            totals = list(accumulate(size + _ROW_BYTES for size in sizes))
-            count = bisect_left(totals, self._batch_bytes) + 1
+        count, room_bytes = 0, self._batch_bytes
+        for row in rows:
+            count += 1
+            room_bytes -= len(row[3]) + _ROW_BYTES
+            if room_bytes <= 0:
+                break
         while True:
             rows = rows[:count]
             events = [
                 (seq, self._store.record(seq)) for seq, _, layout, _ in rows if layout is None
             ]
-            message = self._payloads.data(rows, events)
+            message = self._data(rows, events)
             if message.size <= self.largest_bytes or count == 1:
                 return rows, message
             count //= 2
 
+    def _data(self, rows: list[Row], events: list[tuple[int, Record]]) -> Message:
+        try:
+            return self._payloads.data(rows, events)
+        except ValueError:
+            # Reading each row in full reports the damaged one, so that the store is mended.
+            for row in rows:
+                self._store.record(row[0])
+            raise
+
     def _add_changed_waveforms(self, parcel: Parcel, rows: list[Row]) -> None:
         for seq, _, layout, values in rows:
-            if layout is None or not has_waveform(layout):
+            if layout is None or not layout.has_waveform:
                 continue
             summary = Summary(layout, values)
             if is_news(summary, self._waveforms_sent):

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 
 from config.uplink import UplinkSettings
@@ -21,6 +21,7 @@ class Payloads:
         self._site_id = site_id
         self._root = f"{settings.prefix}/{site_id}"
         self.command_topic = f"{self._root}/command"
+        self._data_topic = f"{self._root}/data"
         self._is_compact = settings.encoding == "compact"
 
     def alert(self, seq: int | None, alert: Alert) -> list[Message]:
@@ -49,37 +50,60 @@ class Payloads:
         return self._data([row], [], bulk=True)
 
     def _data(self, rows: Sequence[Row], events: list[Line], *, bulk: bool) -> Message:
-        first_seq, first_ms = rows[0][:2]
-        tables: defaultdict[str, list[str]] = defaultdict(list)
-        spell = partial(_spell, bulk=True) if bulk else _spell_cached
-        last_ms, offset_ms = first_ms, "0"
-        # This loop sets the rate at which a backlog drains.
-        for seq, time_ms, layout, values in rows:
-            if layout is not None and values:
-                table, head, tail = spell(layout)
-                if time_ms != last_ms:
-                    last_ms, offset_ms = time_ms, str(time_ms - first_ms)
-                tables[table].append(f"{head}{seq - first_seq},{offset_ms},{values}{tail}")
-        readings = ",".join(f"[{table},{','.join(found)}]" for table, found in tables.items())
-        extra = f',"events":{to_text(events)}' if events else ""
-        text = (
-            f'{{"v":{VERSION},"seq":{first_seq},"time":"{iso_time(first_ms / 1000)}",'
-            f'"readings":[{readings}]{extra}}}'
-        )
-        payload = compact.encode(json.loads(text)) if self._is_compact else text.encode()
-        return Message(f"{self._root}/data", payload)
+        spell = _spell_waveform if bulk else _spell_cached
+        encode = _as_compact if self._is_compact else _as_json
+        return Message(self._data_topic, encode(rows, events, spell))
 
 
-def _spell(layout: Layout, bulk: bool = False) -> tuple[str, str, str]:
-    """The head of its table, and the text before and after the numbers of a row."""
+# JSON text: the kind and channels that head its table, and what goes before and after a row's
+# numbers. Then, for the compact encoding, the sensor with any flags, and the number of channels.
+_Spelling = tuple[str, str, str, str, int]
+_Speller = Callable[[Layout], _Spelling]
+
+
+def _as_json(rows: Sequence[Row], events: list[Line], spell: _Speller) -> bytes:
+    first_seq, first_ms = rows[0][:2]
+    tables: defaultdict[str, list[str]] = defaultdict(list)
+    last_ms, offset_ms = first_ms, ",0,"
+    # This loop sets the rate at which a backlog drains.
+    for seq, time_ms, layout, values in rows:
+        if layout is not None and values:
+            table, before, after, _, _ = spell(layout)
+            if time_ms != last_ms:
+                last_ms, offset_ms = time_ms, f",{time_ms - first_ms},"
+            tables[table].append(f"{before}{seq - first_seq}{offset_ms}{values}{after}")
+    readings = ",".join([f"[{table},{','.join(found)}]" for table, found in tables.items()])
+    extra = f',"events":{to_text(events)}' if events else ""
+    return (
+        f'{{"v":{VERSION},"seq":{first_seq},"time":"{iso_time(first_ms / 1000)}",'
+        f'"readings":[{readings}]{extra}}}'
+    ).encode()
+
+
+def _as_compact(rows: Sequence[Row], events: list[Line], spell: _Speller) -> bytes:
+    tables: dict[str, compact.Table] = {}
+    for row in rows:
+        if row[2] is not None and row[3]:
+            head, _, _, label, width = spell(row[2])
+            table = tables.get(head) or tables.setdefault(head, compact.Table(head, width, [], []))
+            table.labels.append(label)
+            table.rows.append(row)
+    first_seq, first_ms = rows[0][:2]
+    return compact.encode(first_seq, first_ms, list(tables.values()), to_text(events))
+
+
+def _spell(layout: Layout, bulk: bool = False) -> _Spelling:
     channels = [channel for channel in layout.channels if (channel[0] == WAVEFORM) == bulk]
     columns = ",".join(f"{name}:{unit}" if unit else name for name, unit, _ in channels)
     flags = {name: quality for name, _, quality in channels if quality}
+    sensor, after = to_text(layout.sensor), f",{to_text(flags)}]" if flags else "]"
+    label = f"[{sensor}{after}" if flags else sensor
     table = f"{to_text(layout.kind)},{to_text(columns)}"
-    return table, f"[{to_text(layout.sensor)},", f",{to_text(flags)}]" if flags else "]"
+    return table, f"[{sensor},", after, label, len(channels)
 
 
 _spell_cached = lru_cache(1024)(_spell)
+_spell_waveform = partial(_spell, bulk=True)
 
 
 def _readable(document: Mapping[str, Json]) -> bytes:

@@ -32,11 +32,6 @@ class Summary(NamedTuple):
         return any(_moved(now[at], before[at], least) for at, least in _telling(self.layout))
 
 
-@lru_cache(1024)
-def has_waveform(layout: Layout) -> bool:
-    return any(name == WAVEFORM and "missing" not in flags for name, _, flags in layout.channels)
-
-
 def is_news(summary: Summary, last_sent: Mapping[str, Summary]) -> bool:
     last = last_sent.get(summary.layout.sensor)
     return last is None or summary.differs_from(last)

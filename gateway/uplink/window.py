@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _NARROWEST_BYTES = 6_000
 _WIDEST_BYTES = 32_000
+_FULL_BATCH_BYTES = 3_800
 _QUICK_ANSWER_S = 0.25
 _SLOW_ANSWER_S = 1.0
 # The acknowledgement deadline allows for a link this slow.
@@ -75,16 +76,10 @@ class Window:
 
     def send_data(self) -> None:
         self._outbox.release(time.monotonic())
-        # One place stays free for an alert.
-        places = max(self._link.most_in_flight - 1, 1)
-        while len(self._flights) < places and not self._outbox.alerts.is_waiting():
-            if not self._data and (parcel := self._outbox.take_data()):
-                self._data.extend((message, parcel) for message in parcel.messages)
-            if not self._data:
-                return
-            if self._flights and self._flying_bytes + self._data[0][0].size > self._width_bytes:
-                return
-            self._send(*self._data.popleft())
+        try:
+            self._send_burst()
+        finally:
+            self._outbox.end_burst()
 
     def take_answers(self) -> None:
         now = time.monotonic()
@@ -100,6 +95,18 @@ class Window:
                 if flight.parcel:
                     self._outbox.accept(flight.parcel)
         self._link.answers.clear()
+
+    def _send_burst(self) -> None:
+        # One place stays free for an alert.
+        places = max(self._link.most_in_flight - 1, 1)
+        while len(self._flights) < places and not self._outbox.alerts.is_waiting():
+            room_bytes = self._width_bytes - self._flying_bytes
+            batches = min(max(room_bytes, 0) // _FULL_BATCH_BYTES + 1, places - len(self._flights))
+            if not self._data and (parcel := self._outbox.take_data(batches)):
+                self._data += [(message, parcel) for message in parcel.messages]
+            if not self._data or (self._flights and self._data[0][0].size > room_bytes):
+                return
+            self._send(*self._data.popleft())
 
     def _send_urgent(self) -> None:
         while self._urgent and len(self._flights) < self._link.most_in_flight:
