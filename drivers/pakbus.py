@@ -16,12 +16,14 @@ log = logging.getLogger(__name__)
 
 # A clock further out than this is in the wrong zone or was never set.
 _CLOCK_TOLERANCE_S = 600.0
+_SHIFT_TOLERANCE_S = 3.0
 
 
 class Logger:
     def __init__(self, settings: PakbusDevice) -> None:
         self._settings = settings
         self._client = Client(settings)
+        self._shift_s = 0.0
         # Kept only from one good read to the next, while the logger cannot have been reset.
         self._known: tuple[Program, Table] | None = None
 
@@ -87,7 +89,10 @@ class Logger:
         behind_s = now - self._client.clock(port)
         if abs(behind_s - zone_s) <= _CLOCK_TOLERANCE_S:
             return zone_s, ()
-        return 60.0 * round(behind_s / 60), ("logger_clock",)
+        # A shift that wavered from read to read would make even records look uneven.
+        if abs(behind_s - self._shift_s) > _SHIFT_TOLERANCE_S:
+            self._shift_s = float(round(behind_s))
+        return self._shift_s, ("logger_clock",)
 
     def _new_records(
         self, port: Port, table: Table, cursor: Cursor | None, unchanged: bool

@@ -178,8 +178,8 @@ class Core:
                 self._rainfall[seen.sensor].recall(seen)
             elif seen.sensor in self._rules.movement:
                 self._rules.movement[seen.sensor].follower.recall(seen)
-        for rules in self._rules.movement.values():
-            rules.follower.end_recall()
+        for name, rules in self._rules.movement.items():
+            rules.follower.end_recall(self.station(name).baseline is not None)
 
     def _observe(self, station: Station, sample: Sample, now: float) -> None:
         name = station.name

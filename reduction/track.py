@@ -95,6 +95,10 @@ class Track:
         return [scale for index, scale in found if not self._has_slowed(index)]
 
     def failure_times(self, moving: list[Scale]) -> list[float]:
+        (began, origin), (time, position) = self.scales[0].points[-2:]
+        pace = abs(moving[0].rate.velocity) if moving[0].rate else 0.0
+        if abs(position - origin) + _STEP_SIGMAS * self.scales[0].sigma < pace * (time - began) / 2:
+            return []
         forecasting = [scale for scale in moving if scale.failure_times]
         times = [at for scale in forecasting[:_SCALES_IN_A_FORECAST] for at in scale.failure_times]
         return [time for time in times if _is_borne_out(time, moving[0])]

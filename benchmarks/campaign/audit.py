@@ -15,8 +15,6 @@ from gateway.store import Store, StoreError
 
 # A reading can wait this long in a port while the daemon starts on a busy machine.
 _LATE_S = 10.0
-# The driver moves a logger's stamps by whole minutes, and an alert takes its reading's stamp.
-_LOGGER_SHIFT_S = 31.0
 
 
 class Audit:
@@ -96,10 +94,7 @@ class Audit:
             yield f"was last heard as {arrivals[-1]}, but is stored as {committed}"
         line = _any(arrivals[-1])
         error_s = _seconds(line) - self._truth[seq]
-        is_about_logger = line["type"] != "reading" and line.get("sensor") == "crack"
-        is_shifted = is_about_logger or "logger_clock" in line.get("quality", ())
-        allowed_s = _LATE_S + _LOGGER_SHIFT_S * is_shifted
-        if abs(error_s) > allowed_s or "clock_unset" in line.get("quality", ()):
+        if abs(error_s) > _LATE_S or "clock_unset" in line.get("quality", ()):
             yield f"is stamped {error_s:+.0f} s from the truth: {line}"
         if "rain" in committed and committed["rain"]["value"]:
             yield f"tells of rain on a dry day: {committed['rain']}"

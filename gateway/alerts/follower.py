@@ -69,7 +69,7 @@ class Follower:
         self._unsaved = 0
         # Which of a string's sensors are left out of its sum.
         self._gaps: list[int] = []
-        self._new_zero = self._recalibrated = False
+        self._new_zero = self._recalibrated = self._has_only_baseline = False
         if saved:
             self._restore(saved)
 
@@ -81,6 +81,8 @@ class Follower:
         motion = self.motion
         if motion.readings and seen.time < motion.readings[-1][0] - _CLOCK_SET_BACK_S:
             motion.shift(seen.time - motion.readings[-1][0] - motion.interval_s - 1)
+        if self._has_only_baseline and not self._new_zero:
+            self._start_from_baseline(seen.time, position)
         gaps = _gaps_in(seen)
         flags = seen.channels["tilt" if self.is_tilt else "displacement"].quality
         if self._new_zero or gaps != self._gaps or "baseline_reset" in flags:
@@ -100,9 +102,10 @@ class Follower:
         if seen.time > self._saved_at + _ROUNDING_S and not self._new_zero:
             self.take(seen)
 
-    def end_recall(self) -> None:
+    def end_recall(self, has_baseline: bool) -> None:
         """Stored readings are all in. Under another calibration the next one may step."""
         self._new_zero |= self._recalibrated
+        self._has_only_baseline = has_baseline and not self.motion.spikes.believed
 
     def expect_new_zero(self) -> None:
         self._new_zero = True
@@ -124,6 +127,14 @@ class Follower:
             "settings": self._settings_mark,
         }
         self._journal.save(f"motion/{self.name}", snapshot)
+
+    def _start_from_baseline(self, time: float, position: complex) -> None:
+        """With the history lost, movement since the baseline may be a slip that nobody has seen."""
+        self._has_only_baseline = False
+        if abs(position) >= self.quantity.limits.warning:
+            self.motion = Motion()
+            for seconds_ago in (3, 2, 1):
+                self.motion.add((time - seconds_ago * _ROUNDING_S, 0j), self.tuning)
 
     def _restore(self, saved: Json) -> None:
         try:

@@ -23,7 +23,7 @@ _FAULTS = {
     "counter_jump": "gives counts that rain cannot explain",
     "lens_bad": "has a dirty or damaged lens",
     "emitter_saturated": "has a dirty or damaged lens",
-    "logger_clock": "is on a logger whose clock is wrong; set it, or set utc_offset_h",
+    "logger_clock": "is on a logger whose clock is not the gateway's; check both, and utc_offset_h",
 }
 _LASTING_S, _LASTING_READINGS = 3600.0, 3
 # Stuck is far longer without a change than this sensor has ever gone.

@@ -19,7 +19,7 @@ SITE_ID = "demo"
 TLS_PORT = 8883
 
 _HEADER = "# A simulated site. `slopewatch demo` and `slopewatch simulate` overwrite this file.\n"
-_DATABASE_FILES = ("slopewatch.db", "slopewatch.db-wal", "slopewatch.db-shm")
+_DATABASE_FILES = tuple(f"slopewatch.db{end}" for end in ("", "-wal", "-shm", "-seq", "-baselines"))
 
 
 class DemoFolder:

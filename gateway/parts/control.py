@@ -27,7 +27,16 @@ class ControlServer(Part):
         self._host = host
         self._path = host.site.site.state_dir / wire.SOCKET_NAME
         self._room = threading.Semaphore(_MOST_CLIENTS)
-        self._listener = socket.socket(socket.AF_UNIX)
+        self._listen()
+
+    def reloaded(self) -> None:
+        """A disk that was read-only at the start may take the socket now."""
+        if not self._is_listening:
+            self._listener.close()
+            self._listen()
+
+    def _listen(self) -> None:
+        self._listener, self._is_listening = socket.socket(socket.AF_UNIX), False
         try:
             self._path.unlink(missing_ok=True)
             with wire.socket_address(self._path.parent) as address:
@@ -38,6 +47,7 @@ class ControlServer(Part):
         except OSError as error:
             log.error("No control socket at %s: %s.", self._path, os.strerror(error.errno or 0))
         else:
+            self._is_listening = True
             threading.Thread(target=self._accept, name="control", daemon=True).start()
 
     def close(self) -> None:

@@ -252,3 +252,12 @@ def test_a_second_slip_is_not_hidden_by_an_acknowledged_alarm(slope, later):
     site.play(3600, 48, t=10.0, u=1.0)
     site.play(60, 5, **later)
     assert (site.story(), site.core.mode) == (["alarm", "acknowledged", "alarm"], "event")
+
+
+def test_a_slip_while_the_history_was_being_lost_is_seen_against_the_baseline(slope):
+    site = slope(TILT)
+    site.play(60, 10, t=2.0)
+    site.records, site.state = [], {"baseline/t": site.state["baseline/t"]}
+    site.restart()
+    site.play(60, 2, t=12.0)
+    assert site.story() == ["alarm"]

@@ -136,4 +136,5 @@ def test_a_damaged_database_is_reported_and_the_baseline_survives(bench):
         bench.minutes(daemon, 8)
     [alert] = bench.health("database")
     assert "slopewatch.db.damaged-000001" in alert.message
+    assert ("movement", "alarm") in {(a.rule, a.level) for a in bench.stored(Alert)}
     assert bench.stored(Measurement, "tilt")[-1].good("tilt") > 9
