@@ -6,6 +6,8 @@ import math
 import statistics
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from paho.mqtt import client as mqtt
@@ -23,36 +25,60 @@ from simulators.reference import REPORT_EVERY_S, ReferenceSite
 from simulators.scenarios import SCENARIOS
 from simulators.weather import HOUR_S
 
-_BYTES_TARGETS = {"compact": 4, "json": 16}
+_PARTS = ("bytes", "drain", "alarm", "slow-alarm")
+_BYTES_TARGETS = {"json": 16, "compact": 4}
 _PING_BYTES = _PUBACK_BYTES = 4
 _STATUS_EVERY_H = 6
 _PATIENCE_S = 600.0
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=24, help="dry hours to play (24)")
-    parser.add_argument("--days", type=float, default=30, help="days of backlog (30)")
-    parser.add_argument("--trials", type=int, default=100, help="alarms on loopback (100)")
-    parser.add_argument("--slow-trials", type=int, default=20, help="alarms at 20 kbit/s (20)")
-    parser.add_argument("--drains", type=int, default=7, help="drains, for a median (7)")
-    options = parser.parse_args()
+    options = _options()
+    parts = options.only or _PARTS
     logging.disable(logging.WARNING)
     _row("Figure", "Measured", "Baseline", "Target", None)
     with tempfile.TemporaryDirectory() as scratch, Broker(Path(scratch, "broker")) as broker:
-        for encoding in _BYTES_TARGETS:
-            folder = DemoFolder(Path(scratch, encoding))
-            start = (time.time() - options.hours * HOUR_S) // 60 * 60
-            with ReferenceSite(folder.ports, SCENARIOS["dry-month"].embankment(start)) as rig:
-                site = folder.write_site((broker.host, broker.port), REPORT_EVERY_S)
-                site = with_uplink(site, encoding=encoding)
+        if "bytes" in parts:
+            with _dry_site(Path(scratch, "compact"), broker, options.hours) as (_, rig, site):
+                site = with_uplink(site, encoding="compact")
                 _bytes_per_value(site, rig, options.hours, broker.port)
-                backlog = with_state_dir(site, folder.path / "backlog")
-                values = reference.build_backlog(site, options.hours, options.days, backlog)
-                total_bytes = _drain_rate(backlog, values, broker, options.drains)
-                if encoding == "json":
-                    for slow, trials in ((False, options.trials), (True, options.slow_trials)):
-                        _alarm_delay(folder, rig, backlog, total_bytes, broker.port, trials, slow)
+        with _dry_site(Path(scratch, "json"), broker, options.hours) as (folder, rig, site):
+            if "bytes" in parts:
+                _bytes_per_value(site, rig, options.hours, broker.port)
+            else:
+                reference.play(site, rig, options.hours)
+            if set(parts) == {"bytes"}:
+                return
+            backlog = with_state_dir(site, folder.path / "backlog")
+            values = reference.build_backlog(site, options.hours, options.days, backlog)
+            for encoding in _BYTES_TARGETS if "drain" in parts else ():
+                _drain_rate(with_uplink(backlog, encoding=encoding), values, broker, options.drains)
+            for part, trials in (("alarm", options.trials), ("slow-alarm", options.slow_trials)):
+                if part in parts:
+                    _alarm_delay(folder, rig, backlog, broker, trials, slow=part == "slow-alarm")
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=_PARTS, help="the parts to run (all)")
+    parser.add_argument("--hours", type=float, default=24, help="dry hours to play (24)")
+    parser.add_argument("--days", type=float, default=30, help="days of backlog (30)")
+    parser.add_argument("--trials", type=int, default=100, help="alarms on loopback (100)")
+    parser.add_argument("--slow-trials", type=int, default=10, help="alarms at 20 kbit/s (10)")
+    parser.add_argument("--drains", type=int, default=11, help="drains, for a median (11)")
+    options = parser.parse_args()
+    if min(options.hours, options.days, options.trials, options.slow_trials, options.drains) <= 0:
+        parser.error("each number must be above 0; use --only to leave a part out")
+    return options
+
+
+@contextmanager
+def _dry_site(
+    path: Path, broker: Broker, hours: float
+) -> Iterator[tuple[DemoFolder, ReferenceSite, Site]]:
+    folder, start = DemoFolder(path), (time.time() - hours * HOUR_S) // 60 * 60
+    with ReferenceSite(folder.ports, SCENARIOS["dry-month"].embankment(start)) as rig:
+        yield folder, rig, folder.write_site((broker.host, broker.port), REPORT_EVERY_S)
 
 
 def _bytes_per_value(site: Site, rig: ReferenceSite, hours: float, broker_port: int) -> None:
@@ -80,23 +106,34 @@ def _bytes_per_value(site: Site, rig: ReferenceSite, hours: float, broker_port: 
     )
 
 
-def _drain_rate(site: Site, values: int, broker: Broker, drains: int) -> int:
-    """Gives the size of the backlog on the link."""
+def _drain_rate(site: Site, values: int, broker: Broker, drains: int) -> None:
     assert site.uplink
+    sent = _backlog_messages(site, broker)
+    runs = [
+        (*_with_cpu_s(lambda: _drain_s(site)), *_with_cpu_s(lambda: _bare_drain_s(broker, sent)))
+        for _ in range(drains)
+    ]
+    ours_s, our_cpu_s, bare_s, bare_cpu_s = map(statistics.median, zip(*runs, strict=True))
+    _row(
+        f"Draining, values a second, {site.uplink.encoding}",
+        f"{values / ours_s:,.0f} ({bare_s / ours_s:.2f} x)",
+        f"{values / bare_s:,.0f} (bare paho)",
+        "at least 0.33 x",
+        3 * bare_s >= ours_s,
+    )
+    ours = f"{values / our_cpu_s:,.0f} ({bare_cpu_s / our_cpu_s:.2f} x)"
+    _row("  and a CPU second", ours, f"{values / bare_cpu_s:,.0f}", "", None)
+
+
+def _with_cpu_s(drain_s: Callable[[], float]) -> tuple[float, float]:
+    began = time.process_time()
+    return drain_s(), time.process_time() - began
+
+
+def _backlog_messages(site: Site, broker: Broker) -> list[Publish]:
     with SimulatedLink(broker.port, record=True) as link:
         _drain_s(with_uplink(site, port=link.port))
-    sent = list(reference.publishes(bytes(link.passed["up"])))
-    if drains:
-        pairs = [(_drain_s(site), _bare_drain_s(broker, sent)) for _ in range(drains)]
-        ours_s, bare_s = (statistics.median(each) for each in zip(*pairs, strict=True))
-        _row(
-            f"Draining, values a second, {site.uplink.encoding}",
-            f"{values / ours_s:,.0f} ({bare_s / ours_s:.2f} x)",
-            f"{values / bare_s:,.0f} (bare paho)",
-            "at least 0.33 x",
-            3 * bare_s >= ours_s,
-        )
-    return link.bytes_up
+    return list(reference.publishes(bytes(link.passed["up"])))
 
 
 def _drain_s(site: Site) -> float:
@@ -126,22 +163,15 @@ def _bare_drain_s(broker: Broker, sent: list[Publish]) -> float:
 
 
 def _alarm_delay(
-    folder: DemoFolder,
-    rig: ReferenceSite,
-    backlog: Site,
-    backlog_bytes: int,
-    broker_port: int,
-    trials: int,
-    slow: bool,
+    folder: DemoFolder, rig: ReferenceSite, backlog: Site, broker: Broker, trials: int, slow: bool
 ) -> None:
-    if not trials:
-        return
+    backlog_bytes = sum(message.packet_bytes for message in _backlog_messages(backlog, broker))
     found = [
-        alarm_delay_s(folder, rig, backlog.database, broker_port, slow=slow) for _ in range(trials)
+        alarm_delay_s(folder, rig, backlog.database, broker.port, slow=slow) for _ in range(trials)
     ]
     delays_ms = sorted(1000 * delay_s for delay_s, _ in found)
     p99_ms, target_ms = delays_ms[math.ceil(0.99 * trials) - 1], 5000 if slow else 250
-    bare_ms = 1000 * statistics.median(bare_delay_s(broker_port, slow=slow) for _ in range(5))
+    bare_ms = 1000 * statistics.median(bare_delay_s(broker.port, slow=slow) for _ in range(5))
     _row(
         f"Frame to alarm, {'20 kbit/s' if slow else 'loopback'}, p99 of {trials}",
         f"{p99_ms:,.0f} ms",

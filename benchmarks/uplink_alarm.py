@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from config.uplink import UplinkSettings
@@ -25,8 +25,10 @@ from simulators.reference import REPORT_EVERY_S, ReferenceSite
 SLOW_BITS_PER_S = 20_000
 
 _PATIENCE_S = 120.0
-_TILT_DEG = 10.0
+# Well past the 10 degrees at which one frame is enough for an alarm, whatever the noise.
+_TILT_DEG = 15.0
 _STEADY_FRAMES = 5
+_BETWEEN_FRAMES_BYTES = 150
 _ALERTS = f"slopewatch/{SITE_ID}/alert/"
 _ALERT_BYTES = 500
 # The frame goes at a random point of the drain, between these counts of bytes.
@@ -47,10 +49,11 @@ def alarm_delay_s(
     motes = rig.terminals["motes"]
     with SimulatedLink(broker_port, bits_per_s=SLOW_BITS_PER_S) as link:
         folder.write_site((link.host, link.port), REPORT_EVERY_S)
-        with _daemon(folder), _client(broker_port, f"{_ALERTS}#") as ops:
+        with _daemon(folder) as pid, _client(broker_port, f"{_ALERTS}#") as ops:
             # The slow link keeps the backlog waiting while the daemon opens its ports.
-            for step in range(1, _STEADY_FRAMES + 1):
-                _wait_for_bytes(link, 600 * step)
+            _wait_until(lambda: _has_open(pid, Path(motes.path)), "The daemon opened no port.")
+            for _ in range(_STEADY_FRAMES):
+                _wait_for_bytes(link, link.bytes_up + _BETWEEN_FRAMES_BYTES)
                 motes.send(base.emit())
             tilt[0] = _TILT_DEG
             frame = base.emit()
@@ -93,11 +96,23 @@ def _wait_for(client: Link, wanted: Callable[[Message], bool]) -> None:
 
 
 def _wait_for_bytes(link: SimulatedLink, count: int) -> None:
+    failure = "The daemon sends too little; give it a longer backlog."
+    _wait_until(lambda: link.bytes_up >= count, failure)
+
+
+def _wait_until(done: Callable[[], bool], failure: str) -> None:
     deadline = time.monotonic() + _PATIENCE_S
-    while link.bytes_up < count:
+    while not done():
         if time.monotonic() > deadline:
-            raise SystemExit("The daemon sends too little; give it a longer backlog.")
+            raise SystemExit(failure)
         time.sleep(0.002)
+
+
+def _has_open(pid: int, port: Path) -> bool:
+    """A frame sent before then is lost."""
+    with suppress(FileNotFoundError):
+        return any(map(port.samefile, Path(f"/proc/{pid}/fd").iterdir()))
+    return False
 
 
 @contextmanager
@@ -111,10 +126,10 @@ def _client(port: int, topic: str) -> Iterator[Link]:
 
 
 @contextmanager
-def _daemon(folder: DemoFolder) -> Iterator[None]:
+def _daemon(folder: DemoFolder) -> Iterator[int]:
     command = [sys.executable, "-m", "gateway", "run", "--config", str(folder.site_file)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as daemon:
         try:
-            yield
+            yield daemon.pid
         finally:
             daemon.kill()
