@@ -78,11 +78,11 @@ class Follower:
         position = self._position(seen)
         if position is None:
             return None
+        if self._has_only_baseline and not self._new_zero:
+            self._start_from_baseline(seen.time, position)
         motion = self.motion
         if motion.readings and seen.time < motion.readings[-1][0] - _CLOCK_SET_BACK_S:
             motion.shift(seen.time - motion.readings[-1][0] - motion.interval_s - 1)
-        if self._has_only_baseline and not self._new_zero:
-            self._start_from_baseline(seen.time, position)
         gaps = _gaps_in(seen)
         flags = seen.channels["tilt" if self.is_tilt else "displacement"].quality
         if self._new_zero or gaps != self._gaps or "baseline_reset" in flags:
