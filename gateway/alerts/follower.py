@@ -67,6 +67,7 @@ class Follower:
         self.motion = Motion()
         self._saved_at = -math.inf
         self._unsaved = 0
+        self.reads_zero = False
         # Which of a string's sensors are left out of its sum.
         self._gaps: list[int] = []
         self._new_zero = self._recalibrated = self._has_only_baseline = False
@@ -90,6 +91,9 @@ class Follower:
             self._gaps, self._new_zero = gaps, False
         signal = number(seen.raw.get("signal"))
         zero = 0j if signal is None else position - self._gain * signal
+        self.reads_zero = not self.is_tilt and min(
+            abs(position), abs(position - zero)
+        ) <= motion.gate(self.tuning)
         believed = motion.add((seen.time, position), self.tuning, seen.good("temperature"), zero)
         self._unsaved += 1
         is_stale = abs(seen.time - self._saved_at) >= SNAPSHOT_EVERY_S

@@ -16,6 +16,7 @@ _EVENT_FROM_WARNING_SHARE = 0.25
 _WET_FROM_ADVISORY_SHARE = 0.1
 # A train can pass for the alarm limit, but not for twice as much.
 _CERTAIN_TILT_LIMITS = 2.0
+_AGREE_SHARE = 0.03
 
 
 class MovementRules:
@@ -61,24 +62,31 @@ class MovementRules:
         self._suspected += 1
         situation.rechecks.suspect(self._name, now, self._suspected)
         sudden = self._limits()["alarm"]
-        if abs(jump) < sudden:
+        # A fall to zero is an instrument's habit, not the ground's.
+        if abs(jump) < sudden or self.follower.reads_zero:
             situation.jumped.discard(self._name)
             return False
         situation.jumped.add(self._name)
-        if not self.follower.is_tilt:
-            return False
-        origin = motion.spikes.believed[-1][1]
-        earlier = [position - origin for _, position in motion.readings[:-1]]
-        is_repeated = along(earlier[-1], jump) >= sudden / 2 or min(map(abs, earlier)) >= sudden
-        if not (
-            is_repeated
-            or (self._checks_gravity and abs(jump) >= _CERTAIN_TILT_LIMITS * sudden)
-            or rank(situation.own_level(self._name, "rate")) >= rank("warning")
-            or situation.jumped & situation.places.neighbours(self._name)
-        ):
+        if not (self.follower.is_tilt and self._is_borne_out(jump, sudden, time)):
             return False
         motion.believe(tuning)
         return True
+
+    def _is_borne_out(self, jump: complex, sudden: float, time: float) -> bool:
+        """Spikes come in pairs now and then, and on several nodes at once, but they do not agree."""
+        situation, name, motion = self._situation, self._name, self.follower.motion
+        origin = motion.spikes.believed[-1][1]
+        earlier = [position - origin for _, position in motion.readings[:-1]]
+        is_certain = abs(jump) >= _CERTAIN_TILT_LIMITS * sudden
+        is_expected = situation.has_rained(time) or situation.has_crept_near(name, time)
+        return (
+            abs(jump - earlier[-1]) <= motion.gate(self.follower.tuning) + _AGREE_SHARE * abs(jump)
+            or min(map(abs, earlier)) >= sudden
+            or (is_certain and sudden / 2 <= along(earlier[-1], jump) <= abs(jump))
+            or (is_certain and self._checks_gravity)
+            or rank(situation.own_level(name, "rate")) >= rank("warning")
+            or (is_expected and bool(situation.jumped & situation.places.neighbours(name)))
+        )
 
     def _limits(self) -> dict[Level, float]:
         moved, limits = self.follower.motion.moved, self.follower.quantity.limits

@@ -136,7 +136,9 @@ class SilenceRules:
             is_known = name in situation.jumped or (name in crept and has_moved)
             if not is_known or not presence.is_beyond(_CHANCE_OTHERWISE):
                 return False
-            level = "alarm" if was_fast or name in situation.jumped else "warning"
+            # A sensor that is failing may also give one wild reading and then none.
+            is_expected = presence.in_rain or situation.has_crept_near(name, now)
+            level = "alarm" if was_fast or (name in situation.jumped and is_expected) else "warning"
         self._hold_slip([name, *others], level, now)
         return True
 

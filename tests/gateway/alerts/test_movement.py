@@ -96,13 +96,22 @@ def test_a_large_sudden_tilt_alarms_on_the_reread_and_latches(slope):
         site.core.alerts.acknowledge(alarm.id, "ops", site.now)
 
 
-def test_neighbours_that_jump_together_alarm_on_one_reading_as_one_alert(slope):
-    site = slope(PAIR)
-    site.play(60, 10, t=2.0, u=1.0)
+@pytest.mark.parametrize(("rain_mm", "at_once"), [(0.0, []), (0.1, ["alarm"])])
+def test_neighbours_that_jump_together_are_one_alarm_and_in_rain_at_once(slope, rain_mm, at_once):
+    site = slope(PAIR | {"r": {"kind": "rain"}})
+    site.play(60, 40, t=2.0, u=1.0, r=rain_mm)
     site.step(60, t=10.0, u=9.0)
-    assert site.story() == ["alarm"]
+    assert site.story("movement") == at_once
     site.play(60, 5, t=10.0, u=9.0)
-    assert site.story() == ["alarm"]
+    assert site.story("movement") == ["alarm"]
+
+
+def test_two_spikes_in_a_row_and_a_reset_before_a_gap_are_no_alarm(slope):
+    site = slope(TILT | WIRE)
+    site.play(DAY, 10, t=2.0, w=500.0)
+    for tilt, wire in ((8.0, 0.0), (10.0, None), (2.0, None), (2.0, None), (2.0, None)):
+        site.step(DAY, t=tilt, w=wire)
+    assert {alert.rule for alert in site.alerts()} == {"health"}
 
 
 def test_a_suspicious_reading_asks_for_its_sensor_its_neighbours_and_the_link(slope):

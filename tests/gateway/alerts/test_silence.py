@@ -88,10 +88,13 @@ def test_a_fading_battery_explains_a_silence(site):
     assert site.alerts("silence") == []
 
 
-def test_one_large_jump_and_then_nothing_is_an_alarm(site):
+@pytest.mark.parametrize(("wet", "level"), [(False, "warning"), (True, "alarm")])
+def test_one_large_jump_and_then_nothing(site, wet, level):
+    if wet:
+        rain(site)
     site.step(60, **steady(0, 2, 3), n1=9.0)
     site.play(60, 4, **steady(0, 2, 3))
-    assert site.story() == ["alarm"]
+    assert site.story() == [level]
 
 
 def test_a_string_cut_below_a_depth_alarms_but_sensors_dying_one_by_one_do_not(slope):
