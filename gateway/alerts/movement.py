@@ -73,7 +73,7 @@ class MovementRules:
         return True
 
     def _is_borne_out(self, jump: complex, sudden: float, time: float) -> bool:
-        """Spikes come in pairs now and then, and on several nodes at once, but they do not agree."""
+        """Spikes come in pairs now and then, and on several nodes at once, but seldom agree."""
         situation, name, motion = self._situation, self._name, self.follower.motion
         origin = motion.spikes.believed[-1][1]
         earlier = [position - origin for _, position in motion.readings[:-1]]
