@@ -1,4 +1,5 @@
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,11 @@ def connection(broker):
 def listeners_of(process_id):
     """The addresses on which a process listens, from the kernel's own tables."""
     process = Path(f"/proc/{process_id}")
-    sockets = {str(descriptor.readlink()) for descriptor in (process / "fd").iterdir()}
+    sockets = set()
+    for descriptor in (process / "fd").iterdir():
+        # A client's connection may close meanwhile.
+        with suppress(FileNotFoundError):
+            sockets.add(str(descriptor.readlink()))
     tables = [process / "net" / name for name in ("tcp", "tcp6")]
     rows = [row.split() for t in tables if t.exists() for row in t.read_text().splitlines()[1:]]
     return {row[1] for row in rows if row[3] == "0A" and f"socket:[{row[9]}]" in sockets}
