@@ -25,6 +25,8 @@ class Presence:
     # What was going on as it fell silent.
     in_rain: bool = False
     after_creep: bool = False
+    # Silent for longer than lost packets explain, while the rest of its bus is heard.
+    has_dropped_out: bool = False
 
     @property
     def grace_s(self) -> float:
@@ -42,6 +44,7 @@ class Presence:
         if self.misses <= _LONGEST_RUN_OF_LOSSES:
             self.loss += (self.misses - (self.misses + 1) * self.loss) / _LOSS_MEMORY
         self.heard_at, self.misses, self.was_working = now, 0, True
+        self.has_dropped_out = False
         self.expect(now)
 
     def miss(self, now: float) -> None:

@@ -133,3 +133,52 @@ def test_a_device_that_answers_but_keeps_failing_is_reported(slope):
         site.core.finish("d", error, now)
     site.records += site.core.drain().records
     assert site.story("health") == ["advisory", "cleared"]
+
+
+def drop_out(site, node):
+    site.play(60, 10, **steady(*{0, 1, 2, 3} - {node}))
+    site.play(60, 5, **steady(0, 1, 2, 3))
+
+
+def fall_silent(site, minutes_apart):
+    site.play(60, minutes_apart, **steady(0, 2, 3))
+    site.play(60, 5, **steady(0, 3))
+
+
+@pytest.mark.parametrize(
+    ("drops_out", "minutes_apart", "level"),
+    [(True, 60, "warning"), (True, 5, "alarm"), (False, 60, "alarm")],
+)
+def test_in_rain_a_node_known_to_drop_out_must_go_with_its_neighbour(
+    site, drops_out, minutes_apart, level
+):
+    if drops_out:
+        drop_out(site, 1)
+    site.restart()
+    site.play(60, 5, **steady(0, 1, 2, 3))
+    rain(site)
+    fall_silent(site, minutes_apart)
+    assert site.story("silence") == [level]
+
+
+def test_a_third_neighbour_or_creep_makes_it_an_alarm_whatever_the_dropouts(slope):
+    close = {name: table | {"chainage_m": 2 * at} for at, (name, table) in enumerate(ROW.items())}
+    third, crept = slope(close, MOTES), slope(ROW, MOTES)
+    for site in (third, crept):
+        site.play(60, 30, **steady(0, 1, 2, 3))
+        drop_out(site, 1)
+    creep(crept, 1, 2)
+    for site in (third, crept):
+        rain(site)
+        fall_silent(site, 20)
+    third.play(60, 15, **steady(0, 3))
+    third.play(60, 5, **steady(0))
+    assert (third.story("silence"), crept.story("silence")) == (["warning", "alarm"], ["alarm"])
+
+
+def test_a_lost_bus_is_not_held_against_its_nodes(site):
+    site.step(3600)
+    site.play(60, 5, **steady(0, 1, 2, 3))
+    rain(site)
+    fall_silent(site, 60)
+    assert site.story("silence") == ["alarm"]
