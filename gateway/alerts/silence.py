@@ -156,14 +156,17 @@ class SilenceRules:
         """Where nodes drop out anyway, two will do so in one spell of rain every few years."""
         if len(names) != 2:
             return False
+        situation = self._situation
         one, other = (self._presence[name] for name in names)
-        apart_s = abs(one.first_miss_at - other.first_miss_at)
+        if one.after_creep or other.after_creep or situation.has_crept_near(names[0], now):
+            return False
+        if all(now - self._dropouts.get(name, -math.inf) > _DROPOUT_COUNTS_FOR_S for name in names):
+            return False
+        first_at, last_at = sorted((one.first_miss_at, other.first_miss_at))
         at_once_s = max(_AT_ONCE_S, one.interval_s or 0.0, other.interval_s or 0.0)
-        dropped_at = max(self._dropouts.get(name, -math.inf) for name in names)
-        return (
-            not (one.after_creep or other.after_creep)
-            and apart_s >= at_once_s
-            and now - dropped_at <= _DROPOUT_COUNTS_FOR_S
+        return last_at - first_at >= at_once_s or any(
+            self._presence[witness].heard_at > last_at
+            for witness in situation.places.alike_between(*names)
         )
 
     def _hold_slip(self, names: list[str], level: Level, now: float) -> None:

@@ -3,6 +3,7 @@ import pytest
 from drivers.contract import Sample
 
 ROW = {f"n{at}": {"kind": "mems", "chainage_m": 4 * at, "battery": f"v{at}"} for at in range(4)}
+CLOSE_ROW = {name: table | {"chainage_m": table["chainage_m"] / 2} for name, table in ROW.items()}
 MOTES = {"d": {"driver": "xmesh", "port": "p"}}
 
 
@@ -162,8 +163,7 @@ def test_in_rain_a_node_known_to_drop_out_must_go_with_its_neighbour(
 
 
 def test_a_third_neighbour_or_creep_makes_it_an_alarm_whatever_the_dropouts(slope):
-    close = {name: table | {"chainage_m": 2 * at} for at, (name, table) in enumerate(ROW.items())}
-    third, crept = slope(close, MOTES), slope(ROW, MOTES)
+    third, crept = slope(CLOSE_ROW, MOTES), slope(ROW, MOTES)
     for site in (third, crept):
         site.play(60, 30, **steady(0, 1, 2, 3))
         drop_out(site, 1)
@@ -174,6 +174,19 @@ def test_a_third_neighbour_or_creep_makes_it_an_alarm_whatever_the_dropouts(slop
     third.play(60, 15, **steady(0, 3))
     third.play(60, 5, **steady(0))
     assert (third.story("silence"), crept.story("silence")) == (["warning", "alarm"], ["alarm"])
+
+
+@pytest.mark.parametrize(("drops_out", "level"), [(True, "warning"), (False, "alarm")])
+def test_a_still_node_between_two_that_drop_out_speaks_against_a_slip(slope, drops_out, level):
+    site = slope(CLOSE_ROW, MOTES)
+    site.play(60, 30, **steady(0, 1, 2, 3))
+    if drops_out:
+        drop_out(site, 1)
+    rain(site)
+    site.play(60, 10, **steady(0, 2))
+    assert site.story("silence") == [level]
+    site.play(60, 120, n0=1.0, n2=lambda hours: 1 + 0.09 * hours)
+    assert site.story("silence")[-1] == "alarm"
 
 
 def test_a_lost_bus_is_not_held_against_its_nodes(site):
