@@ -1,10 +1,10 @@
 """Where a cable ends, and whether it has been cut."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from reduction.tdr_trace import Trace, Window, quantile, slopes, tangent_foot
+from reduction.series import highest, minus, padded, quantile, running_sums, slopes
+from reduction.tdr_trace import Trace, Window, tangent_foot
 
 # An end is a step that lasts this far; a spike does not.
 _STEP_REACH_M = 0.5
@@ -30,22 +30,22 @@ def drift_limit(window: Window) -> float:
 def find_end(trace: Trace, window: Window) -> CableEnd | None:
     """The largest lasting step towards an open (+1) or a short (-1), if there is one."""
     reach = window.samples(_STEP_REACH_M, at_least=4)
-    sums = np.cumsum(np.pad(trace, reach, mode="edge"))
-    means = (sums[reach:] - sums[:-reach]) / reach
-    before, after = means[:-reach], means[reach:]
-    ends_here = (np.abs(after) > _SMALLEST_END_LEVEL_RHO) & (np.abs(after) > np.abs(before))
-    steps = np.where(ends_here, after - before, 0.0)
-    middle = int(np.abs(steps).argmax())
+    means = [total / reach for total in running_sums(padded(trace, reach)[1:], reach)]
+    steps = [
+        after - before if abs(after) > max(_SMALLEST_END_LEVEL_RHO, abs(before)) else 0.0
+        for before, after in zip(means, means[reach:], strict=False)
+    ]
+    middle = highest([abs(step) for step in steps])
     if abs(steps[middle]) < _SMALLEST_STEP_RHO:
         return None
-    rising = np.sign(steps[middle]) * trace
+    sign = math.copysign(1, steps[middle])
+    rising = [sign * rho for rho in trace]
     slope = slopes(rising, window.samples(0.02))
-    begin = max(middle - reach, 1)
-    steepest = begin + int(slope[begin : middle + reach].argmax())
+    steepest = highest(slope, max(middle - reach, 1), middle + reach)
     if slope[steepest] <= 0:
         return None
-    level = float(quantile(rising[max(steepest - 2 * reach, 0) : steepest]))
-    foot = float(np.clip(tangent_foot(rising, slope, steepest, level), 0, steepest))
+    level = quantile(rising[max(steepest - 2 * reach, 0) : steepest])
+    foot = min(max(tangent_foot(rising, slope, steepest, level), 0.0), steepest)
     return CableEnd(foot, max(int(foot - 2 * (steepest - foot)), 0))
 
 
@@ -55,7 +55,7 @@ def is_cut(
     """True when the end has moved up further than drift explains, or has gone altogether."""
     limit = drift_limit(window)
     bottom = first_end.foot if first_end else len(trace) - 1
-    difference = np.abs(trace - baseline)
+    difference = [abs(change) for change in minus(trace, baseline)]
     if end is None:
         # The lead is cut before the window, or water in the break hides the step.
         stretches = [difference[: int(bottom) + 1], difference[-int(3 * limit) :]]

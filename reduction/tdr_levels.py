@@ -1,10 +1,12 @@
 """The voltage levels of a soil probe's trace, and the bulk conductivity that they give."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 from reduction.errors import ReductionError
+from reduction.series import highest, lowest, quantile
 from reduction.tdr_probe import ProbeEchoes
-from reduction.tdr_trace import Trace, quantile
+from reduction.tdr_trace import Trace
 
 _TESTER_OHMS = 50.0
 # The most that the last echo in the window may still move the trace, as a share of the step.
@@ -31,17 +33,17 @@ class ProbeLevels:
 def probe_levels(trace: Trace, echoes: ProbeEchoes) -> ProbeLevels:
     head, entry, end = map(round, (echoes.head_index, echoes.entry_index, echoes.end_index))
     echo = max(end - entry, 4)
-    peak = head + int(trace[head : entry + echo // 4 + 1].argmax())
-    trough = peak + int(trace[peak : max(end, peak) + 1].argmin())
+    peak = highest(trace, head, entry + echo // 4 + 1)
+    trough = lowest(trace, peak, max(end, peak) + 1)
     tail = min(echo // 2, len(trace) // 10)
-    final = float(trace[-tail:].mean())
+    final = fmean(trace[-tail:])
     # Echoes come one rod length apart, so a level stretch between two of them proves nothing.
     settled = len(trace) >= end + 2 * echo and (
-        abs(final - float(trace[-tail - echo : -echo].mean())) <= _SETTLED_WITHIN
+        abs(final - fmean(trace[-tail - echo : -echo])) <= _SETTLED_WITHIN
     )
     return ProbeLevels(
-        source=2 * (1 + float(quantile(trace[: max(head, 1)]))),
-        first_drop=float(trace[peak] - trace[trough]),
+        source=2 * (1 + quantile(trace[: max(head, 1)])),
+        first_drop=trace[peak] - trace[trough],
         final=1 + final,
         settled=settled,
         peak_index=peak,

@@ -1,11 +1,11 @@
 """Apparent permittivity from a soil probe's trace, by the tangent method."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from reduction.errors import ReductionError
-from reduction.tdr_trace import Trace, Window, noise_rho, quantile, slopes, tangent_foot
+from reduction.series import highest, quantile, slopes
+from reduction.tdr_trace import Trace, Window, noise_rho, tangent_foot
 
 # Air to water at freezing point, with room for measurement error.
 _LEAST_PERMITTIVITY = 0.8
@@ -60,22 +60,21 @@ def analyse_probe(
 
 def _head_index(trace: Trace, slope: Trace, edge: int, noise: float) -> float:
     """The foot of the first edge that leaves the level of the lead cable."""
-    lead_level = float(quantile(trace[:5]))
-    departed = np.abs(trace - lead_level) > max(_SMALLEST_HEAD_RHO, 8 * noise)
-    crossing = int(departed.argmax())
+    lead_level, least = quantile(trace[:5]), max(_SMALLEST_HEAD_RHO, 8 * noise)
+    crossing = next((index for index, rho in enumerate(trace) if abs(rho - lead_level) > least), 0)
     if abs(lead_level) > 0.3 or crossing < 4:
         raise NoReflectionError(
             "The trace shows no probe head after a level stretch of cable. Check that the probe "
             "is connected, and start the window about 0.5 m before it."
         )
-    sign = np.sign(trace[crossing] - lead_level)
+    sign = math.copysign(1, trace[crossing] - lead_level)
     begin = max(crossing - edge, 1)
-    steepest = begin + int((sign * slope[begin : crossing + edge // 2 + 1]).argmax())
+    steepest = highest([sign * rise for rise in slope], begin, crossing + edge // 2 + 1)
     if sign * slope[steepest] * edge < _SMALLEST_HEAD_RHO / 4:
         raise NoReflectionError(
             "The trace drifts but shows no probe head. Check that the window covers the probe."
         )
-    level = float(quantile(trace[max(begin - 2 * edge, 0) : begin]))
+    level = quantile(trace[max(begin - 2 * edge, 0) : begin])
     return tangent_foot(trace, slope, steepest, level)
 
 
@@ -84,13 +83,13 @@ def _end_index(trace: Trace, first: int, reach: int, edge: int, noise: float) ->
     if first < len(trace) - edge:
         slope = slopes(trace, reach)
         # Conductive soil leaves a slow rise, whose slope needs a longer fit to beat the noise.
-        while reach < 2 * edge and slope[first:].max() < 15 * noise / reach**1.5:
+        while reach < 2 * edge and max(slope[first:]) < 15 * noise / reach**1.5:
             reach += max(reach // 2, 1)
             slope = slopes(trace, reach)
-        steepest = first + int(slope[first:].argmax())
+        steepest = highest(slope, first)
         trough = trace[max(min(first, steepest - edge), 0) : steepest + 1]
-        level = float(quantile(trough[-max(len(trough) // 2, edge + 1) :], 0.1))
-        rise = float(quantile(trace[steepest : steepest + 4 * edge])) - level
+        level = quantile(trough[-max(len(trough) // 2, edge + 1) :], 0.1)
+        rise = quantile(trace[steepest : steepest + 4 * edge]) - level
         whole = steepest < len(trace) - 1 - 2 * reach
         if whole and slope[steepest] > 0 and rise > max(_SMALLEST_END_RHO, 8 * noise):
             return tangent_foot(trace, slope, steepest, level)

@@ -4,8 +4,6 @@ import logging
 from collections.abc import Mapping
 from dataclasses import astuple
 
-import numpy as np
-
 from config.sensors.tdr import TdrCableSensor
 from config.site import Site
 from drivers.contract import Value
@@ -50,14 +48,14 @@ class CableReducer:
         return self._channels(state, flags) | {"waveform": waveform}
 
     def _take_baseline(self, trace: Trace, window: list[float], memory: Memory) -> CableState:
-        stored = {"window": window, "waveform": trace.round(4).tolist()}
+        stored = {"window": window, "waveform": [round(rho, 4) for rho in trace]}
         baseline = self._prepare(stored)
         memory.baseline = stored
         return baseline.compare(trace)
 
     def _prepare(self, stored: Json) -> CableBaseline:
         if self._prepared is None or self._prepared[0] is not stored:
-            trace, sensor = np.array(stored["waveform"]), self._sensor
+            trace, sensor = stored["waveform"], self._sensor
             baseline = CableBaseline(trace, self._window, sensor.lead_m, sensor.crimp_depths_m)
             self._prepared = stored, baseline
             if baseline.crimps_missing:

@@ -19,5 +19,5 @@ def take_waveform(value: Value, window: Window) -> tuple[Trace | None, Channel]:
         return None, Channel(None, "rho", ("missing",))
     except ReductionError:
         return None, Channel(None, "rho", ("out_of_range",))
-    # One millirho is about the tester's noise. Adding zero turns -0.0 into 0.0.
-    return trace, Channel(tuple((trace.round(3) + 0.0).tolist()), "rho")
+    # One millirho is about the tester's noise.
+    return trace, Channel(tuple([round(rho * 1000) / 1000 for rho in trace]), "rho")

@@ -143,7 +143,7 @@ def _unpack_waveform(blob: bytes) -> tuple[Value, Value]:
 
 
 def _coarsened(trace: tuple[float | None, ...], decimals: int) -> Value:
-    """Rounds halves as numpy does."""
+    """Rounds halves as the `waveform` channel does."""
     scale = 10**decimals
     return tuple(
         round(x * scale) / scale if x is not None and math.isfinite(x * scale) else None

@@ -86,8 +86,8 @@ def _doubts(state: CableState, crimps_missing: int) -> dict[str, str]:
 def _draw(path: Path, depths_m: list[float], first: Trace, later: Trace, state: CableState) -> None:
     with figure(path, (6, 7)) as canvas:
         axes = canvas.subplots()
-        axes.plot(1000 * first, depths_m, color="tab:gray", label="Baseline")
-        axes.plot(1000 * later, depths_m, color="tab:blue", label="Later")
+        axes.plot([1000 * rho for rho in first], depths_m, color="tab:gray", label="Baseline")
+        axes.plot([1000 * rho for rho in later], depths_m, color="tab:blue", label="Later")
         marks = [(z.depth_m, f"{z.size_mrho:.0f} mrho at {z.depth_m:.2f} m") for z in state.zones]
         if state.cut and state.end_depth_m is not None:
             marks.append((state.end_depth_m, f"Break at {state.end_depth_m:.2f} m"))

@@ -57,7 +57,12 @@ def _draw(path: Path, probe: ProbeFile, title: str) -> None:
         ):
             axes.axvline(distance_m(index), color=colour, linestyle="--", label=label)
         drop = [levels.peak_index, levels.trough_index]
-        axes.plot(list(map(distance_m, drop)), trace[drop], "o", label="V1, peak to trough")
+        axes.plot(
+            list(map(distance_m, drop)),
+            [trace[index] for index in drop],
+            "o",
+            label="V1, peak to trough",
+        )
         axes.axhline(levels.final - 1, linestyle=":", label="Final level, Vf - 1")
         axes.set(title=title, xlabel="Distance (m)", ylabel="Reflection coefficient")
         axes.legend()
