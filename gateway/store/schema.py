@@ -3,9 +3,8 @@
 import sqlite3
 from pathlib import Path
 
-from sqlite_utils import Database, Migrations
-
 from gateway.store.errors import NewerFormatError, StoreError
+from gateway.store.library import Database, Migrations
 
 _READER_PATIENCE_S = 10.0
 # Alarms wait while the writer does.
