@@ -25,7 +25,7 @@ class Publish(NamedTuple):
 
     @property
     def is_waveform(self) -> bool:
-        if self.payload.startswith(compact.MARK):
+        if compact.is_compact(self.payload):
             tables = compact.decode(self.payload)["readings"]
             return any(table[1].startswith(WAVEFORM) for table in tables)
         return b'"waveform:' in self.payload

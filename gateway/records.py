@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
 from config.values import Mode
@@ -14,7 +14,7 @@ AlertState = Literal["raised", "acknowledged", "cleared"]
 # Anything that `json` can write.
 Json = Any
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001  With no zone, it prints no offset.
 # These doubt when a value was measured, not the value.
 _FLAGS_ON_TIME = frozenset({"logger_clock", "clock_unset", "clock_corrected"})
 
@@ -88,6 +88,6 @@ Record = Measurement | ModeChange | Alert | Forecast
 
 def iso_time(time: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are some."""
-    moment = _EPOCH + timedelta(milliseconds=round(time * 1000))
-    precision = "milliseconds" if moment.microsecond else "seconds"
-    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    whole = (_EPOCH + timedelta(0, seconds)).isoformat()
+    return f"{whole}.{milliseconds:03}Z" if milliseconds else f"{whole}Z"

@@ -53,7 +53,6 @@ def terminal(folder):
         "HOME": str(folder.parent),
         "PS1": "exit $?> ",
         "TERM": "xterm",
-        "OPENBLAS_NUM_THREADS": "1",
     }
     master, slave = os.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), slave)

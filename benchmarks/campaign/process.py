@@ -42,7 +42,7 @@ class GatewayProcess:
         self._child = child = subprocess.Popen(
             [*self.wrapper, sys.executable, *module, self._site_file, self._board_file],
             cwd=_ROOT,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **self.environment},
+            env={**os.environ, **self.environment},
             stdin=subprocess.DEVNULL,
             # A pipe, which no limit on file size touches.
             stderr=subprocess.PIPE,

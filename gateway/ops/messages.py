@@ -140,7 +140,10 @@ def note_malformed(topic: str, error: Exception) -> None:
 
 
 def _document(payload: bytes) -> dict[str, Json]:
-    document = from_json(payload, allow_inf_nan=False)
+    return _versioned(from_json(payload, allow_inf_nan=False))
+
+
+def _versioned(document: Json) -> dict[str, Json]:
     if not isinstance(document, dict) or "v" not in document:
         raise ValueError("it is not a JSON object with a version")
     if document.pop("v") != VERSION:
@@ -159,8 +162,9 @@ def _line(kind: str, site: str, fields: _Payload) -> Line:
 
 
 def _data(site: str, payload: bytes) -> list[Line]:
-    is_compact = payload.startswith(compact.MARK)
-    data = _Data.model_validate(compact.decode(payload) if is_compact else _document(payload))
+    is_compact = compact.is_compact(payload)
+    document = _versioned(compact.decode(payload)) if is_compact else _document(payload)
+    data = _Data.model_validate(document)
     lines = [_line(event.type, site, event) for event in data.events]
     start = datetime.fromisoformat(data.time).timestamp()
     for table in data.readings:

@@ -17,7 +17,13 @@ _FIXES = {
 }
 # Our statements break no constraint of a sound file.
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CONSTRAINT)
-_DAMAGE_WORDS = ("Could not decode", "unsupported file format", "no such table", "no such column")
+_DAMAGE_WORDS = (
+    "Could not decode",
+    "unsupported file format",
+    "no such table",
+    "no such column",
+    "JSON cannot hold",
+)
 # What unpacking raises when a row is not as it was written.
 BAD_ROW = (zlib.error, ValueError, TypeError, LookupError, StopIteration, AttributeError)
 

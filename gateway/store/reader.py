@@ -21,9 +21,8 @@ _NO_LIMIT_MS = 1 << 62
 _SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
 # Fetching whole columns as text is quicker than fetching rows.
-_PACKED = """SELECT printf('[[%s],[%s],[%s]]', group_concat(seq), group_concat(time_ms),
-    group_concat(ifnull(layout, 0))), group_concat(body, char(10))
-    FROM records WHERE seq BETWEEN ? AND ?"""
+_PACKED = """SELECT json_array(json_group_array(seq), json_group_array(time_ms),
+    json_group_array(layout)), group_concat(body, '\n') FROM records WHERE seq BETWEEN ? AND ?"""
 
 
 class Reader:
@@ -96,11 +95,14 @@ class Reader:
         [(numbers, texts)] = self._query(_PACKED, (first, last))
         with unpacking(self.path):
             seqs, times_ms, keys = from_json(numbers)
-            bodies = rows.intact(texts or "").split("\n") if seqs else []
+            bodies = texts.split("\n") if seqs else []
             if type(sum(times_ms)) is not int:
                 raise ValueError("a time is not a whole number")
-            layouts = {key: self._layout(key) for key in set(keys) if key}
+            layouts = {key: self._layout(key) for key in set(keys) if key is not None}
             ready = list(zip(seqs, times_ms, map(layouts.get, keys), bodies, strict=True))
+            if None in keys:
+                texts = "\n".join([row[3] for row in ready if row[2]])
+            rows.check_values(texts or "")
         if seqs != list(range(first, last + 1)):
             self._check_absences(set(seqs), first, last)
             ready.sort(key=lambda row: row[0])

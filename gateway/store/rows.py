@@ -20,7 +20,7 @@ WAVEFORM = "waveform"
 TYPES: tuple[type[Record], ...] = (Measurement, ModeChange, Alert, Forecast)
 
 _WAVEFORM_DECIMALS = (3, 4, 2)
-_WRITTEN = b"\n" + bytes(range(ord(" "), ord("~") + 1))
+_WRITTEN = b"\n0123456789+-.e,[]nul"
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _DECODER = json.JSONDecoder(parse_int=float)
 
@@ -75,11 +75,10 @@ def values_text(values: Iterable[Value]) -> str:
     return text[1:-1]
 
 
-def intact(bodies: str) -> str:
-    """A quick look at rows, one to a line, for any that a damaged sector has run through."""
-    if bodies.encode().translate(None, _WRITTEN):
+def check_values(texts: str) -> None:
+    """A quick look at `values_text`s, one to a line, for any that damage has run through."""
+    if texts.encode().translate(None, _WRITTEN) or texts.count("[") != texts.count("]"):
         raise ValueError("a row holds characters that were never written")
-    return bodies
 
 
 def layout_text(measurement: Measurement) -> str:

@@ -3,9 +3,11 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 
 # The first and last seq of a run, both included.
 Span = tuple[int, int]
+_FIRST, _LAST = itemgetter(0), itemgetter(1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +30,7 @@ class Spans:
         return sum(last - first + 1 for first, last in self._spans)
 
     def __contains__(self, seq: int) -> bool:
-        after = bisect_right(self._spans, seq, key=lambda span: span[0])
+        after = bisect_right(self._spans, seq, key=_FIRST)
         return after > 0 and seq <= self._spans[after - 1][1]
 
     def runs(self) -> list[Span]:
@@ -41,8 +43,8 @@ class Spans:
 
     def update(self, spans: Iterable[Span]) -> None:
         for first, last in spans:
-            start = bisect_left(self._spans, first - 1, key=lambda span: span[1])
-            end = bisect_right(self._spans, last + 1, key=lambda span: span[0])
+            start = bisect_left(self._spans, first - 1, key=_LAST)
+            end = bisect_right(self._spans, last + 1, key=_FIRST)
             if start < end:
                 first, last = min(first, self._spans[start][0]), max(last, self._spans[end - 1][1])
             self._spans[start:end] = [(first, last)]

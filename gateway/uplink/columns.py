@@ -1,90 +1,68 @@
-"""The numbers of a compact payload. A whole batch goes through each step at once."""
+"""The numbers of a compact payload, a column at a time."""
 
-from collections.abc import Sequence
+import math
+import struct
+from collections.abc import Iterable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic_core import from_json
+
+from gateway.records import Json
 
 NULL, BRACKET, DOUBLE, FIRST_NUMBER = range(4)
 
 # No stored value has more. One that had would go as a double.
 _MOST_DECIMALS = 4
 _SCALE = 10**_MOST_DECIMALS
-_LARGEST_SCALED_VALUE = (1 << 50) / _SCALE
-_POWERS = 10 ** np.arange(_MOST_DECIMALS + 1)
-_VARINT_LIMITS = 1 << np.arange(7, 63, 7)
+_LARGEST = (1 << 50) / _SCALE
+_NULL, _BRACKET = bytes([NULL]), bytes([BRACKET])
 
-_Integers = NDArray[np.int64]
-_Floats = NDArray[np.float64]
-
-
-def encode(
-    counters: Sequence[Sequence[int]], rows: Sequence[str], shapes: Sequence[tuple[int, int]]
-) -> tuple[str, bytes]:
-    """A digit for each channel's decimals, and the codes of the counters and then the channels.
-
-    `rows` are stored value texts, table by table. `shapes` are each table's rows and channels.
-    """
-    whole = np.array(counters, np.int64)
-    whole[:, 1:] = whole[:, 1:] - whole[:, :-1]
-    leading = _zigzag(whole.ravel())
-    if not rows:
-        return "", _varints(leading)[0].tobytes()
-    values, lengths = _by_column(_parsed(rows), shapes)
-    digits, codes = _coded(values, lengths)
-    data, sizes = _varints(np.concatenate((leading, codes)))
-    if (is_double := codes == DOUBLE).any():
-        after = sizes.cumsum()[len(leading) :][is_double]
-        data = np.insert(data, after.repeat(8), values[is_double].astype("<f8").view(np.uint8))
-    return digits, data.tobytes()
+# A value scaled to a whole number, or the finished code of anything else.
+_Item = int | bytes
 
 
-def _parsed(rows: Sequence[str]) -> _Floats:
-    """A null becomes NaN and each bracket infinity, neither of which is ever stored."""
-    text = ",".join(rows).replace("[", "Infinity,").replace("]", ",Infinity").replace(",,", ",")
-    return np.array(from_json(f"[{text.replace('null', 'NaN')}]"), np.float64)
+def write_column(out: bytearray, items: Iterable[_Item], unit: int = 1) -> None:
+    """A number goes as the zigzag of its step from the one before, in unsigned LEB128."""
+    last = 0
+    for item in items:
+        if isinstance(item, bytes):
+            out += item
+            continue
+        step, last = (item - last) // unit, item
+        code = FIRST_NUMBER + (2 * step if step >= 0 else -2 * step - 1)
+        while code > 0x7F:
+            out.append(code & 0x7F | 0x80)
+            code >>= 7
+        out.append(code)
 
 
-def _by_column(values: _Floats, shapes: Sequence[tuple[int, int]]) -> tuple[_Floats, _Integers]:
-    """The values sorted by column, and the length of each column."""
-    column_of_cell: list[int] = []
-    first = 0
-    for rows, width in shapes:
-        column_of_cell += [*range(first, first + width)] * rows
-        first += width
-    ends_cell = ~np.logical_xor.accumulate(np.isinf(values))
-    ended = ends_cell.cumsum()
-    if ended[-1] != len(column_of_cell) or not ends_cell[-1]:
+def write_table(out: bytearray, rows: Sequence[str], width: int) -> str:
+    """`rows` are stored value texts. Gives a digit for each channel's decimals."""
+    cells = from_json(f"[{','.join(rows)}]")
+    if len(cells) != len(rows) * width:
         raise ValueError("a row does not match its channels")
-    column = np.array(column_of_cell, np.min_scalar_type(first))[ended - ends_cell]
-    return values[column.argsort(kind="stable")], np.bincount(column)
+    return "".join([str(_write_channel(out, cells[at::width])) for at in range(width)])
 
 
-def _coded(values: _Floats, lengths: _Integers) -> tuple[str, _Integers]:
-    """Each column takes the fewest decimals that lose nothing."""
-    rounded = np.rint(np.where(np.abs(values) < _LARGEST_SCALED_VALUE, values, 0.0) * _SCALE)
-    is_exact = rounded / _SCALE == values
-    scaled = rounded.astype(np.int64) * is_exact
-    starts = lengths.cumsum() - lengths
-    common = np.gcd.reduceat(scaled, starts)
-    spare_decimals = (common[:, None] % _POWERS[1:] == 0).sum(axis=1)
-    column = np.arange(len(lengths)).repeat(lengths)[is_exact]
-    steps = scaled[is_exact] // _POWERS[spare_decimals][column]
-    steps[1:] -= steps[:-1] * (column[1:] == column[:-1])
-    codes = np.where(np.isnan(values), NULL, np.where(np.isinf(values), BRACKET, DOUBLE))
-    codes[is_exact] = _zigzag(steps)
-    digits = (ord("0") + _MOST_DECIMALS - spare_decimals).astype(np.uint8)
-    return digits.tobytes().decode(), codes
+def _write_channel(out: bytearray, cells: list[Json]) -> int:
+    """With the fewest decimals that lose nothing."""
+    items = _scaled(cells)
+    common = math.gcd(*[item for item in items if isinstance(item, int)])
+    decimals, unit = 0, _SCALE
+    while common % unit:
+        decimals, unit = decimals + 1, unit // 10
+    write_column(out, items, unit)
+    return decimals
 
 
-def _zigzag(steps: _Integers) -> _Integers:
-    return ((steps << 1) ^ (steps >> 63)) + FIRST_NUMBER
-
-
-def _varints(codes: _Integers) -> tuple[NDArray[np.uint8], _Integers]:
-    """Unsigned LEB128, and the size of each."""
-    sizes = _VARINT_LIMITS.searchsorted(codes, side="right") + 1
-    place = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
-    rest = codes.repeat(sizes) >> 7 * place
-    return (rest & 0x7F | (rest > 0x7F) << 7).astype(np.uint8), sizes
+def _scaled(cells: list[Json]) -> list[_Item]:
+    items: list[_Item] = []
+    for cell in cells:
+        if cell is None:
+            items.append(_NULL)
+        elif type(cell) is list:
+            items += _BRACKET, *_scaled(cell), _BRACKET
+        elif -_LARGEST < cell < _LARGEST and (scaled := round(cell * _SCALE)) / _SCALE == cell:
+            items.append(scaled)
+        else:
+            items.append(struct.pack("<Bd", DOUBLE, cell))
+    return items

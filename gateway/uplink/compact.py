@@ -1,7 +1,8 @@
 """The compact encoding of a `data` document; docs/mqtt.md gives the layout.
 
 Names are deflated against a preset dictionary. Numbers are scaled to integers, and each is written
-as a varint of its difference from the one before it in its column.
+as a varint of its difference from the one before it in its column. The quick form only deflates the
+JSON, which gives twice the bytes for a tenth of the work.
 """
 
 import json
@@ -11,16 +12,19 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from pydantic_core import from_json
+
 from gateway.records import Json, iso_time
 from gateway.store import Row
 from gateway.uplink import columns
 from gateway.uplink.columns import BRACKET, DOUBLE, FIRST_NUMBER, NULL
 
-MARK = b"\x01"
+MARK, QUICK_MARK = b"\x01", b"\x02"
 _LARGEST_INFLATED_BYTES = 1 << 20
 _LONGEST_VARINT_BITS = 70
 # A small window and table are quick to set up, and a batch needs no more.
-_DEFLATE_LEVEL, _WINDOW_BITS, _MEMORY_LEVEL = 6, 13, 5
+_WINDOW_BITS, _MEMORY_LEVEL = 13, 5
+_DEFLATE_LEVEL, _QUICK_LEVEL = 6, 1
 # The names in the reference site's batches, the commonest last.
 # Part of the format: a change to it needs a new MARK.
 _DICTIONARY = (
@@ -82,28 +86,40 @@ class _Column:
 def encode(seq: int, time_ms: int, tables: Sequence[Table], events: str) -> bytes:
     """Raises ValueError for a row whose text is not a value for each channel."""
     rows = [row for table in tables for row in table.rows]
-    seqs, times_ms, _, values = zip(*rows, strict=True) if rows else ((), (), (), ())
-    shapes = [(len(table.rows), table.width) for table in tables]
-    digits, numbers = columns.encode([(seq, *seqs), (time_ms, *times_ms)], values, shapes)
-    names, start = [events], 0
-    for head, width, labels, _ in tables:
-        names.append(f'[{head},"{digits[start : start + width]}",{",".join(labels)}]')
-        start += width
-    deflater = zlib.compressobj(
-        _DEFLATE_LEVEL, wbits=-_WINDOW_BITS, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY
-    )
+    names, numbers = [events], bytearray()
+    columns.write_column(numbers, [seq, *[row[0] for row in rows]])
+    columns.write_column(numbers, [time_ms, *[row[1] for row in rows]])
+    for head, width, labels, own in tables:
+        digits = columns.write_table(numbers, [row[3] for row in own], width)
+        names.append(f'[{head},"{digits}",{",".join(labels)}]')
+    deflater = _deflater(_DEFLATE_LEVEL)
     # Text and numbers shrink best with a code table each.
     text = deflater.compress(f"[{','.join(names)}]\n".encode()) + deflater.flush(zlib.Z_BLOCK)
     return MARK + text + deflater.compress(numbers) + deflater.flush()
 
 
-def decode(payload: bytes) -> dict[str, Json]:
+def encode_quickly(document: bytes) -> bytes:
+    deflater = _deflater(_QUICK_LEVEL)
+    return QUICK_MARK + deflater.compress(document) + deflater.flush()
+
+
+def _deflater(level: int) -> "zlib._Compress":
+    return zlib.compressobj(level, wbits=-_WINDOW_BITS, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY)
+
+
+def is_compact(payload: bytes) -> bool:
+    return payload.startswith((MARK, QUICK_MARK))
+
+
+def decode(payload: bytes) -> Json:
     """The same document as the JSON form. Raises ValueError for any other bytes."""
     try:
         inflater = zlib.decompressobj(wbits=-15, zdict=_DICTIONARY)
         inflated = inflater.decompress(payload[len(MARK) :], _LARGEST_INFLATED_BYTES)
         if not inflater.eof:
             raise ValueError("it is cut short, or inflates to over 1 MiB")
+        if payload.startswith(QUICK_MARK):
+            return from_json(inflated, allow_inf_nan=False)
         text, _, numbers = inflated.partition(b"\n")
         return _document(json.loads(text), iter(numbers))
     except (zlib.error, struct.error, TypeError, OverflowError, RecursionError) as error:

@@ -8,7 +8,7 @@ import re
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -137,6 +137,14 @@ class Link:
         """Gives the `mid` of its answer. A dead socket shows at the next `exchange`."""
         return self._client.publish(message.topic, message.payload, 1, message.retain).mid
 
+    def publish_all(self, messages: Sequence[Message]) -> list[int]:
+        """They share TCP segments, which saves headers on the bill and work at both ends."""
+        self._cork(len(messages) > 1)
+        try:
+            return [self.publish(message) for message in messages]
+        finally:
+            self._cork(False)
+
     def subscribe(self, topic: str, keep_retain_mark: bool = False) -> int | None:
         """On MQTT 5 a message can keep its retain mark, even if it arrives as it is published."""
         if not (keep_retain_mark and self._is_v5):
@@ -180,6 +188,11 @@ class Link:
         if sock := self._client.socket():
             with suppress(OSError):
                 sock.close()
+
+    def _cork(self, is_held: bool) -> None:
+        if isinstance(sock := self._client.socket(), socket.socket):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_held)
 
     def _session(self) -> dict[str, Any]:
         if not self._is_v5:

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 _BATCH_BYTES = 3000
 _ROW_BYTES = 22
 _BATCH_ROWS = 64
+_LONG_BACKLOG_ROWS = 250
 _SUCCESSES_BEFORE_GROWING = 50
 
 
@@ -27,6 +28,8 @@ class Packer:
         self._payloads = payloads
         self.read_ahead = ReadAhead(store)
         self.largest_bytes = LARGEST_PACKET_BYTES
+        # Then packing, and not the link, is what keeps the modem on for a long backlog.
+        self.link_is_quick = False
         self._batch_bytes = _BATCH_BYTES
         self._rows_last_time = _BATCH_ROWS
         self._successes = 0
@@ -42,8 +45,9 @@ class Packer:
         """
         rows: list[Row] = []
         spans: list[Span] = []
-        room = _BATCH_ROWS
+        room, quickly = _BATCH_ROWS, False
         for first, last in wanted:
+            quickly = self.link_is_quick and last - first >= _LONG_BACKLOG_ROWS
             spans.append((first, min(last, first + room - 1)))
             likely_last = min(last, spans[-1][1] + (batches - 1) * self._rows_last_time)
             rows += self.read_ahead.rows(*spans[-1], likely_last)
@@ -52,7 +56,7 @@ class Packer:
                 break
         if not rows:
             return Parcel(spans, []) if spans else None
-        taken, message = self._fit(rows)
+        taken, message = self._fit(rows, quickly)
         self._rows_last_time = len(taken)
         if len(taken) < len(rows):
             end = taken[-1][0]
@@ -91,7 +95,7 @@ class Packer:
     def forget_unanswered(self) -> None:
         self._waveforms_sent = dict(self._waveforms_accepted)
 
-    def _fit(self, rows: list[Row]) -> tuple[list[Row], Message]:
+    def _fit(self, rows: list[Row], quickly: bool) -> tuple[list[Row], Message]:
         count, room_bytes = 0, self._batch_bytes
         for row in rows:
             count += 1
@@ -103,14 +107,14 @@ class Packer:
             events = [
                 (seq, self._store.record(seq)) for seq, _, layout, _ in rows if layout is None
             ]
-            message = self._data(rows, events)
+            message = self._data(rows, events, quickly)
             if message.size <= self.largest_bytes or count == 1:
                 return rows, message
             count //= 2
 
-    def _data(self, rows: list[Row], events: list[tuple[int, Record]]) -> Message:
+    def _data(self, rows: list[Row], events: list[tuple[int, Record]], quickly: bool) -> Message:
         try:
-            return self._payloads.data(rows, events)
+            return self._payloads.data(rows, events, quickly=quickly)
         except ValueError:
             # Reading each row in full reports the damaged one, so that the store is mended.
             for row in rows:

@@ -23,6 +23,7 @@ class Payloads:
         self.command_topic = f"{self._root}/command"
         self._data_topic = f"{self._root}/data"
         self._is_compact = settings.encoding == "compact"
+        self._is_budgeted = settings.monthly_budget_mb is not None
 
     def alert(self, seq: int | None, alert: Alert) -> list[Message]:
         """A cleared step is retained too, in case the link drops before it is erased."""
@@ -38,21 +39,29 @@ class Payloads:
     def reply(self, document: Mapping[str, Json]) -> Message:
         return Message(f"{self._root}/reply", _readable({"v": VERSION, **document}))
 
-    def data(self, rows: Sequence[Row], events: Iterable[tuple[int, Record]]) -> Message:
+    def data(
+        self, rows: Sequence[Row], events: Iterable[tuple[int, Record]], *, quickly: bool = False
+    ) -> Message:
         """Readings without their waveforms, and the other records among them."""
         lines = [line for event in events for line in json_lines(self._site_id, *event)]
-        return self._data(rows, lines, bulk=False)
+        return self._data(rows, lines, _spell_cached, quickly)
 
     def waveform(self, seq: int, measurement: Measurement) -> Message:
         value, unit, quality = measurement.channels[WAVEFORM]
         layout = Layout(measurement.sensor, measurement.kind, ((WAVEFORM, unit, quality),))
         row = (seq, to_ms(measurement.time), layout, values_text([value]))
-        return self._data([row], [], bulk=True)
+        return self._data([row], [], _spell_waveform, quickly=False)
 
-    def _data(self, rows: Sequence[Row], events: list[Line], *, bulk: bool) -> Message:
-        spell = _spell_waveform if bulk else _spell_cached
-        encode = _as_compact if self._is_compact else _as_json
-        return Message(self._data_topic, encode(rows, events, spell))
+    def _data(
+        self, rows: Sequence[Row], events: list[Line], spell: "_Speller", quickly: bool
+    ) -> Message:
+        if not self._is_compact:
+            payload = _as_json(rows, events, spell)
+        elif quickly and not self._is_budgeted:
+            payload = compact.encode_quickly(_as_json(rows, events, spell))
+        else:
+            payload = _as_compact(rows, events, spell)
+        return Message(self._data_topic, payload)
 
 
 # JSON text: the kind and channels that head its table, and what goes before and after a row's

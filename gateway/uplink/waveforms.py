@@ -4,10 +4,11 @@ It is judged by the channels reduced from it, which are already clear of noise a
 can be read without unpacking the trace.
 """
 
-import json
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from gateway.store import WAVEFORM, Layout
 
@@ -26,10 +27,7 @@ class Summary(NamedTuple):
     def differs_from(self, other: "Summary") -> bool:
         if self.layout is not other.layout and self.layout.channels != other.layout.channels:
             return True
-        if self.values == other.values:
-            return False
-        now, before = _numbers(self.values), _numbers(other.values)
-        return any(_moved(now[at], before[at], least) for at, least in _telling(self.layout))
+        return self.values != other.values and _has_changed(self.layout, self.values, other.values)
 
 
 def is_news(summary: Summary, last_sent: Mapping[str, Summary]) -> bool:
@@ -37,15 +35,16 @@ def is_news(summary: Summary, last_sent: Mapping[str, Summary]) -> bool:
     return last is None or summary.differs_from(last)
 
 
-@lru_cache(1024)
-def _telling(layout: Layout) -> list[tuple[int, float]]:
-    names = [name for name, _, _ in layout.channels if name != WAVEFORM]
-    return [(at, _SMALLEST_CHANGE[n]) for at, n in enumerate(names) if n in _SMALLEST_CHANGE]
-
-
+# A quiet cable gives the same few values over and over.
 @lru_cache(256)
-def _numbers(values: str) -> list[float | None]:
-    return list(json.loads(f"[{values}]"))
+def _has_changed(layout: Layout, values: str, earlier: str) -> bool:
+    names = [name for name, _, _ in layout.channels if name != WAVEFORM]
+    channels = zip(names, *from_json(f"[[{values}],[{earlier}]]"), strict=False)
+    return any(
+        _moved(now, before, _SMALLEST_CHANGE[name])
+        for name, now, before in channels
+        if name in _SMALLEST_CHANGE
+    )
 
 
 def _moved(now: float | None, before: float | None, least: float) -> bool:

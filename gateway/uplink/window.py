@@ -17,11 +17,12 @@ log = logging.getLogger(__name__)
 
 _NARROWEST_BYTES = 6_000
 _WIDEST_BYTES = 32_000
-_FULL_BATCH_BYTES = 3_800
 _QUICK_ANSWER_S = 0.25
 _SLOW_ANSWER_S = 1.0
 # The acknowledgement deadline allows for a link this slow.
 _SLOWEST_BYTES_PER_S = 1_000
+
+_Outgoing = tuple[Message, Parcel | None]
 
 
 class _Flight(NamedTuple):
@@ -36,11 +37,13 @@ class Window:
         self._link = link
         self._outbox = outbox
         self._ack_timeout_s = ack_timeout_s
-        self._urgent: deque[tuple[Message, Parcel | None]] = deque()
-        self._data: deque[tuple[Message, Parcel | None]] = deque()
+        self._urgent: deque[_Outgoing] = deque()
+        self._data: deque[_Outgoing] = deque()
         self._flights: dict[int, _Flight] = {}
         self._flying_bytes = 0
         self._width_bytes = _NARROWEST_BYTES
+        # The size of the last batch, to tell how many to read ahead for.
+        self._last_bytes = _NARROWEST_BYTES
         self._answered_at = 0.0
         self._refusals: dict[str, str] = {}
         self.published_bytes = 0
@@ -76,10 +79,12 @@ class Window:
 
     def send_data(self) -> None:
         self._outbox.release(time.monotonic())
+        burst: list[_Outgoing] = []
         try:
-            self._send_burst()
+            self._fill(burst)
         finally:
             self._outbox.end_burst()
+            self._send(burst)
 
     def take_answers(self) -> None:
         now = time.monotonic()
@@ -96,29 +101,42 @@ class Window:
                     self._outbox.accept(flight.parcel)
         self._link.answers.clear()
 
-    def _send_burst(self) -> None:
-        # One place stays free for an alert.
-        places = max(self._link.most_in_flight - 1, 1)
-        while len(self._flights) < places and not self._outbox.alerts.is_waiting():
-            room_bytes = self._width_bytes - self._flying_bytes
-            batches = min(max(room_bytes, 0) // _FULL_BATCH_BYTES + 1, places - len(self._flights))
+    def _fill(self, burst: list[_Outgoing]) -> None:
+        """As much data as the window has room for. One place stays free for an alert."""
+        places = max(self._link.most_in_flight - 1, 1) - len(self._flights)
+        room_bytes = self._width_bytes - self._flying_bytes
+        while len(burst) < places and not self._outbox.alerts.is_waiting():
+            batches = min(max(room_bytes, 0) // self._last_bytes + 1, places - len(burst))
             if not self._data and (parcel := self._outbox.take_data(batches)):
+                self._last_bytes = parcel.messages[0].size
                 self._data += [(message, parcel) for message in parcel.messages]
-            if not self._data or (self._flights and self._data[0][0].size > room_bytes):
+            if not self._data:
                 return
-            self._send(*self._data.popleft())
+            room_bytes -= self._data[0][0].size
+            if room_bytes < 0 and (self._flights or burst):
+                return
+            if self._may_go(*(outgoing := self._data.popleft())):
+                burst.append(outgoing)
 
     def _send_urgent(self) -> None:
         while self._urgent and len(self._flights) < self._link.most_in_flight:
-            self._send(*self._urgent.popleft())
+            message, parcel = self._urgent.popleft()
+            if self._may_go(message, parcel):
+                self._fly(self._link.publish(message), message, parcel)
 
-    def _send(self, message: Message, parcel: Parcel | None) -> None:
+    def _may_go(self, message: Message, parcel: Parcel | None) -> bool:
         if parcel and parcel.refused:
-            return
+            return False
         if message.size > self._link.largest_bytes:
             self._refuse(message, parcel, "Packet too large")
-            return
-        self._fly(self._link.publish(message), message, parcel)
+            return False
+        return True
+
+    def _send(self, burst: list[_Outgoing]) -> None:
+        if burst:
+            mids = self._link.publish_all([message for message, _ in burst])
+            for mid, (message, parcel) in zip(mids, burst, strict=True):
+                self._fly(mid, message, parcel)
 
     def _fly(self, mid: int, message: Message, parcel: Parcel | None) -> None:
         self._flights[mid] = _Flight(message, parcel, time.monotonic())
@@ -126,7 +144,8 @@ class Window:
         self.published_bytes += message.size
 
     def _adapt(self, size: int, took_s: float) -> None:
-        if took_s < _QUICK_ANSWER_S:
+        self._outbox.packer.link_is_quick = is_quick = took_s < _QUICK_ANSWER_S
+        if is_quick:
             self._width_bytes = min(self._width_bytes + size, _WIDEST_BYTES)
         elif took_s > _SLOW_ANSWER_S:
             self._width_bytes = _NARROWEST_BYTES

@@ -158,7 +158,7 @@ def test_a_gap_is_filled_and_all_that_passes_is_valid(
         name, payload = message.topic.split("/")[2], message.payload
         if payload:
             document = (
-                compact.decode(payload) if payload[:1] == compact.MARK else json.loads(payload)
+                compact.decode(payload) if compact.is_compact(payload) else json.loads(payload)
             )
             validator(name).validate(document)
             checked.add(name)

@@ -8,6 +8,7 @@ from gateway.ops.messages import decode
 from gateway.records import Channel, Measurement, ModeChange
 from gateway.store import Receipt, Store
 from gateway.store.errors import DamagedError
+from gateway.uplink import compact
 from gateway.uplink.outbox import Outbox
 from gateway.uplink.payloads import Payloads
 
@@ -23,8 +24,8 @@ def store(tmp_path):
         yield made
 
 
-def outbox_of(store, encoding="json"):
-    return Outbox(store, Payloads("s", UplinkSettings(host="localhost", encoding=encoding)))
+def outbox_of(store, encoding="json", **more):
+    return Outbox(store, Payloads("s", UplinkSettings(host="localhost", encoding=encoding, **more)))
 
 
 def alter(store, statement):
@@ -38,6 +39,21 @@ def lines(parcel):
 
 def drained(outbox, batches):
     return list(iter(lambda: outbox.take_data(batches), None))
+
+
+@pytest.mark.parametrize(
+    ("link_is_quick", "budget_mb", "first_mark"),
+    [(True, None, compact.QUICK_MARK), (True, 50, compact.MARK), (False, None, compact.MARK)],
+)
+def test_only_a_long_backlog_on_a_quick_free_link_takes_the_quick_form(
+    store, link_is_quick, budget_mb, first_mark
+):
+    outbox = outbox_of(store, "compact", monthly_budget_mb=budget_mb)
+    outbox.packer.link_is_quick = link_is_quick
+    parcels = drained(outbox, 1)
+    marks = [parcel.messages[0].payload[:1] for parcel in parcels]
+    assert (marks[0], marks[-1]) == (first_mark, compact.MARK)
+    assert list(map(lines, parcels)) == list(map(lines, drained(outbox_of(store), 1)))
 
 
 @pytest.mark.parametrize("batches", [2, 9])
@@ -64,19 +80,21 @@ def test_a_time_corrected_between_bursts_goes_out_corrected(store):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "change"),
+    "change",
     [
-        ("json", "body = '1' || char(0) || '2'"),
-        ("json", "body = '1' || char(10) || '2'"),
-        ("json", "body = CAST(x'31ff' AS TEXT)"),
-        ("json", "body = char(233)"),
-        ("json", "time_ms = 'noon'"),
-        ("json", "time_ms = 1.5"),
-        ("json", "layout = 99"),
-        ("compact", "body = '[1,2'"),
-        ("compact", "body = 'one'"),
+        "body = '1' || char(0) || '2'",
+        "body = '1' || char(10) || '2'",
+        "body = CAST(x'31ff' AS TEXT)",
+        "body = char(233)",
+        "body = '[1,2'",
+        "body = 'one'",
+        "time_ms = 'noon'",
+        "time_ms = 1.5",
+        "time_ms = x'00ff'",
+        "layout = 99",
     ],
 )
+@pytest.mark.parametrize("encoding", ["json", "compact"])
 def test_one_damaged_row_is_reported_and_not_sent(store, encoding, change):
     alter(store, f"UPDATE records SET {change} WHERE seq = 30")
     with pytest.raises(DamagedError):

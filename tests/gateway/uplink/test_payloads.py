@@ -33,22 +33,23 @@ measurements = st.builds(
 SAMPLE = Measurement(1.5, "s", "ipi", {"a": Channel((1.0, None), "mm", ("missing",))})
 
 
-def payload(records, encoding):
+def payload(records, form):
     rows = [
         (seq, round(record.time * 1000), Layout.parse(packed.layout), packed.body)
         for seq, record in enumerate(records, 1)
         for packed in [pack_measurement(record)]
     ]
-    return Payloads("s", UplinkSettings(host="localhost", encoding=encoding)).data(rows, []).payload
+    settings = UplinkSettings(host="localhost", encoding="json" if form == "json" else "compact")
+    return Payloads("s", settings).data(rows, [], quickly=form == "quick").payload
 
 
 def deflated(data):
     return compact.MARK + zlib.compress(data, wbits=-15)
 
 
-@pytest.mark.parametrize("encoding", ["json", "compact"])
+@pytest.mark.parametrize("encoding", ["json", "compact", "quick"])
 @given(st.lists(measurements, min_size=1, max_size=4))
-def test_both_encodings_are_lossless(encoding, records):
+def test_all_encodings_are_lossless(encoding, records):
     lines = [line for found in enumerate(records, 1) for line in json_lines("s", *found)]
     assert decode("s", "data", payload(records, encoding)) == lines
 
@@ -60,7 +61,7 @@ def test_a_compact_batch_may_have_hundreds_of_columns():
     assert both[0] == both[1]
 
 
-@pytest.mark.parametrize("encoding", ["json", "compact"])
+@pytest.mark.parametrize("encoding", ["json", "compact", "quick"])
 def test_any_damaged_byte_gives_sound_lines_or_a_value_error(encoding):
     whole = payload([SAMPLE], encoding)
     for place in range(len(whole)):
@@ -78,12 +79,14 @@ def test_any_damaged_byte_gives_sound_lines_or_a_value_error(encoding):
         ("data", b" " * 2**21, "over 1 MiB"),
         ("data", deflated(b" " * 2**24), "over 1 MiB"),
         ("data", deflated(b"[" * 10**5), "not in the compact"),
+        ("data", compact.encode_quickly(b" " * 2**24), "over 1 MiB"),
+        ("data", compact.encode_quickly(b'{"v":2}'), "upgrade"),
         ("data", b"[" * 10**5, "recursion"),
         ("status", b'{"v":2,"state":"online"}', "upgrade"),
         ("status", b'{"v":1,"state":"online","battery_v":1e999}', "range"),
         ("alert/a", b'{"v":1,"id":"a"}', "time"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_limits_are_named(subtopic, bad, reason):
     with pytest.raises(ValueError, match=reason):
