@@ -5,6 +5,7 @@ The real core and its schedule read the simulator's instruments; only the serial
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
@@ -28,6 +29,7 @@ _DEPTHS_M = tuple(0.25 + 0.5 * gauge for gauge in range(10))
 # One year in twenty at the reference site's rate, which takes as long as all the others.
 _STABLE_REPORTS_S = (60.0, 300.0, *(600.0, 900.0, 1800.0, 1800.0, 3600.0, 3600.0) * 3)
 _UCHIMURA_WARNING_DEG_H = 0.1
+_MOVING_RULES = ("movement", "rate", "collapse")
 
 
 class Flaws(NamedTuple):
@@ -204,15 +206,16 @@ def slip_figures(outcomes: list[Outcome]) -> Iterator[Figure]:
 
 def stable_figures(outcomes: list[Outcome]) -> Iterator[Figure]:
     alarms = sum(alert.level == "alarm" for outcome in outcomes for alert in outcome.alerts)
-    warnings, advisories = (
-        [sum(a.level == level and a.rule != "rain" for a in outcome.alerts) for outcome in outcomes]
-        for level in ("warning", "advisory")
-    )
+    raised = [Counter((a.rule, a.level) for a in outcome.alerts) for outcome in outcomes]
+    warnings = [sum(year[rule, "warning"] for rule in _MOVING_RULES) for year in raised]
+    silences = [year["silence", "warning"] for year in raised]
+    advisories = [sum(year[rule, "advisory"] for rule in _MOVING_RULES) for year in raised]
     shares = sorted(100 * outcome.textbook_share for outcome in outcomes)
     theirs = f"0.1 deg/h trips on {shares[0]:.0f} to {shares[-1]:.0f} % of readings"
     yield Figure(f"Alarms in {len(outcomes)} years", str(alarms), "0", "", not alarms)
     said = f"{max(warnings)}; {sum(warnings)} in all"
-    yield Figure("Most warnings in a year", said, "1", theirs, max(warnings) <= 1)
+    yield Figure("Most warnings of movement in a year", said, "1", theirs, max(warnings) <= 1)
+    yield Figure("Most warnings of silence in a year", f"{max(silences)}; {sum(silences)} in all")
     yield Figure("Advisories a year, rain apart", f"{sum(advisories) / len(outcomes):.1f}")
 
 

@@ -51,7 +51,7 @@ class SpikeFilter:
         if onward and len(self.doubted) > 1:
             return self.believe()
         if len(self.doubted) >= _READINGS_TO_BELIEVE and lasted_s >= _TRAIN_S:
-            return self.believe()
+            return [] if self._ends_in_a_leap(gate) else self.believe()
         is_still = all(abs(position - point[1]) <= gate for _, position in self.doubted)
         if is_still and len(self.doubted) >= _STILL_READINGS and lasted_s >= _STILL_S:
             return self.believe()
@@ -61,6 +61,12 @@ class SpikeFilter:
         points, self.doubted, self.ahead = self.doubted, [], 0j
         self.believed = (self.believed + points)[-3:]
         return points
+
+    def _ends_in_a_leap(self, gate: float) -> bool:
+        """Readings that agree vouch for their own position, but not for a larger jump from it."""
+        (_, before), (_, position), (_, newest) = self.doubted[-3:]
+        is_large = abs(newest - position) > max(gate, abs(self.jump()) / 2)
+        return is_large and abs(position - before) <= gate / 2
 
     def _begin(self, point: Point) -> list[Point]:
         """The very first reading may be the shaken one, so start from the middle of three."""

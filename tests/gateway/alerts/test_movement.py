@@ -270,3 +270,13 @@ def test_a_slip_while_the_history_was_being_lost_is_seen_against_the_baseline(sl
     site.restart()
     site.play(60, 2, t=12.0)
     assert site.story() == ["alarm"]
+
+
+@pytest.mark.parametrize(("last", "story"), [(2.0, []), (-0.5, ["warning"])])
+def test_two_readings_that_agree_do_not_vouch_for_a_leap_from_them(slope, last, story):
+    site = slope(TILT)
+    site.play(900, 100, t=site.noisy(2.3))
+    for reading in (2.0, 2.0, -0.5, last):
+        assert site.alerts() == []
+        site.step(900, t=reading)
+    assert site.story("movement") == story
