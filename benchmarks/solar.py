@@ -8,7 +8,6 @@ Sand Point has no rain record, so it is given Schwingbach's. Nothing moves.
 import argparse
 import csv
 import math
-import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -16,6 +15,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.scoreboard import FIELD
 from config.load import load_site
 from config.site import Site
 from config.values import Mode
@@ -187,8 +187,7 @@ def climates(folder: Path, first_day: int, days: int) -> dict[str, list[Hour]]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    data = _ROOT / os.environ.get("SLOPEWATCH_REFERENCE_DATA", "../shared/data")
-    parser.add_argument("--data", type=Path, default=data, help="the reference data")
+    parser.add_argument("--data", type=Path, default=FIELD.parent, help="the reference data")
     parser.add_argument("--first-day", type=int, default=0, help="counted from 1 July")
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--panel-w", type=float, nargs="+", default=[60, 100])

@@ -66,7 +66,7 @@ class History:
     ) -> None:
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         digest = None if text is None else digest_of(text)
-        entry = Entry(self.next_number(), now, _user(), what, digest, undoes, final)
+        entry = Entry(self.next_number(), now, user_name(), what, digest, undoes, final)
         earlier = self._log.read_bytes().splitlines() if self._log.exists() else []
         self.keep(self._log, b"\n".join([*earlier, json.dumps(asdict(entry)).encode(), b""]))
         self.text_before(entry.number - _TEXTS_KEPT).unlink(missing_ok=True)
@@ -105,7 +105,7 @@ def _share_like(path: Path, model: Path) -> None:
     shutil.copymode(model, path)
 
 
-def _user() -> str:
+def user_name() -> str:
     try:
         return os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):

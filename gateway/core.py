@@ -83,10 +83,6 @@ class Core:
         """A suspicious reading asks for the uplink to stay open until then."""
         return self._rechecks.link_until
 
-    @link_wanted_until.setter
-    def link_wanted_until(self, time: float) -> None:
-        self._rechecks.link_until = time
-
     def next_deadline(self) -> float:
         rules = self._rechecks.next_deadline(), self._rules.silence.next_deadline()
         return min(self._schedule.next_deadline(self.mode), *rules)
@@ -145,7 +141,7 @@ class Core:
         device = self._site.sensors[sensor].device
         return next(station for station in self._stations[device] if station.name == sensor)
 
-    def forget_movement(self, sensor: str, now: float) -> None:
+    def forget_movement(self, sensor: str) -> None:
         """The sensor has a new zero, so its next reading must not be taken for a jump."""
         if sensor in self._rules.movement:
             self._rules.movement[sensor].follower.expect_new_zero()

@@ -131,15 +131,15 @@ class MovementRules:
             self._raise_mode(time, per_h - usual_per_h)
         before = situation.own_level(name, "rate")
         # A twitch is fast too, so speed alone is no alarm until the ground has gone some way.
-        if self.follower.motion.moved.since_rest < quantity.limits.advisory:
-            del limits["alarm"]
+        has_gone_far = self.follower.motion.moved.since_rest >= quantity.limits.advisory
+        open_limits = {lv: limit for lv, limit in limits.items() if has_gone_far or lv != "alarm"}
         if rate is None and before and 0 <= time - self._last_rate[0] < self._last_rate[1]:
             # Slow creep shows in one long window and not the next; that is still one event.
             return
         if rate:
             self._last_rate = time, rate.seconds / 2
         counts = rate is not None and (rate.is_clear or before is not None)
-        own = situation.judge(name, "rate", per_h if counts else 0.0, limits)
+        own = situation.judge(name, "rate", per_h if counts else 0.0, open_limits)
         if own is None and situation.book.level("rate", name):
             situation.book.release(time, "rate", name, f"{self._label()} has slowed.")
         if own is None or rate is None:
@@ -148,8 +148,7 @@ class MovementRules:
             situation.rechecks.rouse(name, time)
             self.follower.save()
         said, evidence = self._describe(rate, per_h)
-        limit = by_level(quantity.rates_per_h)[own] + usual_per_h
-        self._hold(time, "rate", own, said, (per_h, limit, f"{quantity.unit}/h"), evidence)
+        self._hold(time, "rate", own, said, (per_h, limits[own], f"{quantity.unit}/h"), evidence)
 
     def _raise_mode(self, time: float, per_h: float) -> None:
         """Creep too small for an alert is still worth watching more closely."""

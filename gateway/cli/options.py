@@ -16,6 +16,12 @@ config_option = click.option(
     help="The site file.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
+zip_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="The zip file, or a folder for it.  [default: this folder]",
+)
 
 
 class BrokerAddress(click.ParamType[tuple[str, int]]):

@@ -1,6 +1,5 @@
 """A site's ports and state: through the daemon while it runs, and directly when it does not."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,12 +12,12 @@ from config.site import Site
 from gateway.clock import SystemClock
 from gateway.control.client import NotRunningError, ask
 from gateway.core import Core, recall_since
-from gateway.ownership import own_state_dir
 from gateway.pairing.jobs import run_job
 from gateway.pairing.zeros import set_zeros
 from gateway.records import Json, Measurement
 from gateway.station import Zero
 from gateway.store import Store
+from gateway.upkeep.sharing import stopped_store
 
 # A job waits its turn behind the bus's own reads, and a long trace takes minutes.
 _LONGEST_JOB_S = 900.0
@@ -63,7 +62,7 @@ class Access:
             return
         if not (any(zeros.values()) or (zeros and site.database.exists())):
             return
-        with own_state_dir(folder), Store(site.database) as store:
+        with stopped_store(site) as store:
             state, now = store.state(), self.clock.now()
             since = {n: at for n, at in recall_since(site, state, now).items() if n in zeros}
             # The rules must have seen all that was measured from the old zero, to forget it.
@@ -71,7 +70,6 @@ class Access:
             set_zeros(core, zeros, now)
             outcome = core.journal.drain()
             store.commit(outcome.records, outcome.state)
-        _leave_to_service(site)
 
 
 def _history(store: Store, since: Mapping[str, float]) -> Iterator[Measurement]:
@@ -79,14 +77,3 @@ def _history(store: Store, since: Mapping[str, float]) -> Iterator[Measurement]:
         for _, record in store.records(since=start, sensors=[name]):
             if isinstance(record, Measurement):
                 yield record
-
-
-def _leave_to_service(site: Site) -> None:
-    """Files that a technician made would otherwise be closed to the service's own user."""
-    folder = site.site.state_dir
-    owner = folder.stat()
-    for path in (folder / "lock", *folder.glob(f"{site.database.name}*")):
-        with suppress(OSError):
-            os.chown(path, -1, owner.st_gid)
-            path.chmod(owner.st_mode & 0o666)
-            os.chown(path, owner.st_uid, -1)

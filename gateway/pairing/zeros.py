@@ -9,4 +9,4 @@ from gateway.station import Zero
 def set_zeros(core: Core, zeros: Mapping[str, Zero], now: float) -> None:
     for name, zero in zeros.items():
         core.station(name).start_from(zero, now, core.journal)
-        core.forget_movement(name, now)
+        core.forget_movement(name)

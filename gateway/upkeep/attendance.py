@@ -1,7 +1,5 @@
 """What a technician does to alerts. The daemon and a stopped site use the same functions."""
 
-import getpass
-import os
 from collections.abc import Callable, Mapping
 
 from config.errors import InputError
@@ -63,10 +61,3 @@ def short_text(text: str) -> str:
     if len(text) > _LONGEST_TEXT or not text.isprintable():
         raise InputError(f"A name or reason is one line of at most {_LONGEST_TEXT} characters.")
     return text
-
-
-def user_name() -> str:
-    try:
-        return os.environ.get("SUDO_USER") or getpass.getuser()
-    except (KeyError, OSError):
-        return f"user {os.getuid()}"

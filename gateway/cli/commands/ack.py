@@ -5,11 +5,12 @@ from pathlib import Path
 
 import click
 
+from config.history import user_name
 from config.load import load_site
 from gateway.cli.options import config_option, json_option
 from gateway.clock import SystemClock
 from gateway.lines import human
-from gateway.upkeep.attendance import acknowledge, attend, user_name
+from gateway.upkeep.attendance import acknowledge, attend
 
 
 @click.command("ack")

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from config.load import load_site
-from gateway.cli.options import config_option
+from gateway.cli.options import config_option, zip_option
 from gateway.clock import SystemClock
 from gateway.upkeep.archives import place_for, stamp
 from gateway.upkeep.backups import make_backup
@@ -13,12 +13,7 @@ from gateway.upkeep.board_checks import secret_files
 
 
 @click.command("backup")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="PATH",
-    help="The zip file, or a folder for it.  [default: this folder]",
-)
+@zip_option
 @config_option
 def command(out: Path | None, config_path: Path) -> None:
     """Save the site file, readings and surveys in one file."""

@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from config.errors import InputError, SlopewatchError
+from config.history import user_name
 from config.load import load_site
 from config.site import Site
 from config.values import format_duration
@@ -20,7 +21,7 @@ from gateway.clock import SystemClock
 from gateway.control.client import NotRunningError, ask
 from gateway.daemon import Daemon
 from gateway.lines import Line, printable
-from gateway.upkeep.attendance import short_text, user_name
+from gateway.upkeep.attendance import short_text
 
 _ASK_EVERY_S = 0.25
 _LEAST_READ_WAIT_S = 90.0

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from config.history import user_name
 from config.load import load_site
 from config.values import format_duration
 from gateway.alerts.muting import LONGEST_MUTE_S
@@ -11,7 +12,7 @@ from gateway.cli.completing import sensor_names
 from gateway.cli.durations import DurationType
 from gateway.cli.options import config_option
 from gateway.clock import SystemClock
-from gateway.upkeep.attendance import attend, mute, user_name
+from gateway.upkeep.attendance import attend, mute
 
 
 @click.command("mute")

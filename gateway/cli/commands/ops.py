@@ -1,6 +1,5 @@
 """`slopewatch ops`."""
 
-import getpass
 import json
 import time
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any
 import click
 
 from config.errors import InputError, SlopewatchError
+from config.history import user_name
 from config.values import format_duration
 from gateway.cli.broker_options import Seconds, broker_options, key_option, uplink_keys
 from gateway.cli.options import json_option
@@ -120,7 +120,9 @@ def waveform(sensor: str | None, seq: int | None, **options: Any) -> None:
 
 def _send(options: dict[str, Any], **fields: Json) -> None:
     site, wait_s = checked_site(options["site"]), options["wait"]
-    request = new_request(site, options["by"] or _user(), time.time(), options["expires"], **fields)
+    request = new_request(
+        site, options["by"] or user_name(), time.time(), options["expires"], **fields
+    )
     settings = broker_settings(**uplink_keys(options))
     secret = _key(options["key_file"], site)
     with Conversation(settings, site) as conversation:
@@ -153,13 +155,6 @@ def _key(given: Path | None, site: str) -> bytes:
             f"or make one with `slopewatch ops key --site {site}`."
         )
     return keys.read_key(path)
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "ops"
 
 
 def _queued(request: Request, status: Line | None) -> str:

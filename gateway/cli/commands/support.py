@@ -5,19 +5,14 @@ from pathlib import Path
 import click
 
 from config.load import load_site
-from gateway.cli.options import config_option
+from gateway.cli.options import config_option, zip_option
 from gateway.clock import SystemClock
 from gateway.upkeep.archives import new_archive, place_for, stamp
 from gateway.upkeep.support import bundle
 
 
 @click.command("support")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="PATH",
-    help="The zip file, or a folder for it.  [default: this folder]",
-)
+@zip_option
 @config_option
 def command(out: Path | None, config_path: Path) -> None:
     """Gather settings, checks and the log, without secrets."""

@@ -231,7 +231,7 @@ def test_a_mute_is_seen_by_ops_ends_by_itself_and_hides_nothing_afterwards(slope
 def test_a_new_zero_and_a_clock_step_are_not_movement(slope):
     site = slope(TILT)
     site.play(60, 20, t=2.0)
-    site.core.forget_movement("t", site.now)
+    site.core.forget_movement("t")
     site.step(1)
     site.restart()
     site.play(60, 20, t=12.0)

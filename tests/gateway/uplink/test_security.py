@@ -5,6 +5,7 @@ import shutil
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -171,7 +172,10 @@ def test_the_manuals_access_rules_admit_a_gateway_to_its_own_site(
 
 def listening_sockets(pid):
     """Of every kind but Unix sockets and TCP connections."""
-    held = {str(link.readlink()) for link in Path(f"/proc/{pid}/fd").iterdir() if link.exists()}
+    held = set()
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            held.add(str(link.readlink()))
     tables = [Path(f"/proc/{pid}/net", name) for name in ("tcp", "tcp6", "udp", "udp6", "raw")]
     return [
         fields[1]
