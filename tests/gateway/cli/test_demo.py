@@ -7,6 +7,7 @@ from datetime import datetime
 import pytest
 
 from gateway.ownership import own_state_dir
+from simulators.reference import REPORT_EVERY_S
 from simulators.scenarios import SCENARIOS
 
 KINDS = {"mems", "ipi", "tdr", "moisture", "tensiometer", "rain", "power"}
@@ -112,6 +113,9 @@ def test_a_second_run_in_one_folder_on_one_broker_tells_the_same_story(
         for lines in (first, second)
     ]
     assert alerts[0] == alerts[1] != []
+    first_missed = -(-seconds(summary["slip_time"]) // REPORT_EVERY_S) * REPORT_EVERY_S
+    alarm = having(second, rule="silence", level="alarm")[0]
+    assert 0 <= seconds(alarm["time"]) - first_missed <= 120
     long_after = seconds(summary["slip_time"]) + 1800
     tilts = having(second, channel="tilt", quality=[])
     heard = {line["sensor"] for line in tilts if seconds(line["time"]) > long_after}
