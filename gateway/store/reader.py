@@ -21,7 +21,7 @@ _NO_LIMIT_MS = 1 << 62
 _SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
 # Fetching whole columns as text is quicker than fetching rows.
-_PACKED = """SELECT json_array(json_group_array(seq), json_group_array(time_ms),
+_PACKED = """SELECT printf('[%s,%s,%s]', json_group_array(seq), json_group_array(time_ms),
     json_group_array(layout)), group_concat(body, '\n') FROM records WHERE seq BETWEEN ? AND ?"""
 
 
