@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 
+from gateway.alerts.dropouts import Dropouts
 from gateway.alerts.presence import Presence
 from gateway.alerts.rechecks import MOVING_KINDS
 from gateway.alerts.situation import Situation, rank, span_text
@@ -12,8 +13,7 @@ from gateway.records import Level, Measurement, iso_time
 _CHANCE_AFTER_CREEP, _CHANCE_OTHERWISE = 1e-2, 1e-4
 _SHORTEST_INTERVAL_S = 30.0
 # Sensors buried by one slip go within this time of each other.
-_TOGETHER_S, _AT_ONCE_S = 3 * 3600.0, 600.0
-_DROPOUT_COUNTS_FOR_S = 90 * 86400.0
+_TOGETHER_S = 3 * 3600.0
 _BUS_LOST_AFTER_S, _SENSOR_LOST_AFTER_S = 300.0, 1800.0
 _FAULTY_READS = 3
 _RETRY_AFTER_S = (30.0, 30.0, 300.0)
@@ -34,8 +34,7 @@ class SilenceRules:
             )
         ports = {n: getattr(devices.get(s.device), "port", s.device) for n, s in sensors.items()}
         self._bus = {name: [n for n in sensors if ports[n] == ports[name]] for name in sensors}
-        # By sensor: when it last came back from an outage of its own.
-        self._dropouts: dict[str, float] = situation.state.get("dropouts") or {}
+        self._dropouts = Dropouts(situation, self._presence)
         self._errors: dict[str, str] = {}
         self._faulty_reads: dict[str, int] = {}
         self._started = False
@@ -50,8 +49,7 @@ class SilenceRules:
         presence = self._presence[name]
         is_back = presence.misses or presence.heard_at == -math.inf
         if presence.has_dropped_out:
-            self._dropouts[name] = now
-            self._situation.journal.save("dropouts", self._dropouts)
+            self._dropouts.note_return(name, now)
         presence.hear(now)
         self._next_due = min(self._next_due, presence.due_at)
         if is_back:
@@ -88,8 +86,7 @@ class SilenceRules:
         self._next_due = -math.inf
         for presence in self._presence.values():
             presence.shift(step_s)
-        self._dropouts = {name: time + step_s for name, time in self._dropouts.items()}
-        self._situation.journal.save("dropouts", self._dropouts)
+        self._dropouts.shift(step_s)
 
     def _judge_device(self, device: str, error: str | None, now: float) -> None:
         """It gives its readings but also an error, such as a supply that will not switch off."""
@@ -138,8 +135,10 @@ class SilenceRules:
             if self._is_ominous(other)
             and abs(self._presence[other].first_miss_at - presence.first_miss_at) <= together_s
         ]
-        level: Level = "warning" if self._may_be_chance([name, *others], now) else "alarm"
-        if not others:
+        level: Level = "alarm"
+        if len(others) == 1 and situation.book.level("silence", name) != "alarm":
+            level = "warning" if self._dropouts.may_explain(name, others[0], now) else "alarm"
+        elif not others:
             was_fast = rank(situation.own_level(name, "rate")) >= rank("warning")
             # Alone, it takes more than creep too small for an alert.
             has_moved = any(situation.own_level(name, rule) for rule in ("rate", "movement"))
@@ -151,23 +150,6 @@ class SilenceRules:
             level = "alarm" if was_fast or (name in situation.jumped and is_expected) else "warning"
         self._hold_slip([name, *others], level, now)
         return True
-
-    def _may_be_chance(self, names: list[str], now: float) -> bool:
-        """Where nodes drop out anyway, two will do so in one spell of rain every few years."""
-        if len(names) != 2:
-            return False
-        situation = self._situation
-        one, other = (self._presence[name] for name in names)
-        if one.after_creep or other.after_creep or situation.has_crept_near(names[0], now):
-            return False
-        if all(now - self._dropouts.get(name, -math.inf) > _DROPOUT_COUNTS_FOR_S for name in names):
-            return False
-        first_at, last_at = sorted((one.first_miss_at, other.first_miss_at))
-        at_once_s = max(_AT_ONCE_S, one.interval_s or 0.0, other.interval_s or 0.0)
-        return last_at - first_at >= at_once_s or any(
-            self._presence[witness].heard_at > last_at
-            for witness in situation.places.alike_between(*names)
-        )
 
     def _hold_slip(self, names: list[str], level: Level, now: float) -> None:
         situation, presence = self._situation, self._presence[names[0]]

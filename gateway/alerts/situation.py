@@ -103,6 +103,13 @@ class Situation:
     def has_crept_near(self, sensor: str, time: float) -> bool:
         return any(self.has_crept(one, time) for one in (sensor, *self.places.neighbours(sensor)))
 
+    def is_moving_near(self, sensor: str) -> bool:
+        """Enough for an alert, or in a jump that is not yet confirmed."""
+        return any(
+            one in self.jumped or self._own.get(one, {}).keys() & {"movement", "rate", "shear"}
+            for one in (sensor, *self.places.neighbours(sensor))
+        )
+
     def set_weakened(self, sensor: str, why: str | None) -> None:
         if why:
             self.weakened[sensor] = why

@@ -173,6 +173,7 @@ def test_a_third_neighbour_or_creep_makes_it_an_alarm_whatever_the_dropouts(slop
         fall_silent(site, 20)
     third.play(60, 15, **steady(0, 3))
     third.play(60, 5, **steady(0))
+    crept.play(600, 200, **steady(0, 3))
     assert (third.story("silence"), crept.story("silence")) == (["warning", "alarm"], ["alarm"])
 
 
@@ -187,6 +188,19 @@ def test_a_still_node_between_two_that_drop_out_speaks_against_a_slip(slope, dro
     assert site.story("silence") == [level]
     site.play(60, 120, n0=1.0, n2=lambda hours: 1 + 0.09 * hours)
     assert site.story("silence")[-1] == "alarm"
+
+
+@pytest.mark.parametrize(
+    ("deg_h", "minutes_apart", "level"),
+    [(0.09, 20, "warning"), (0.09, 0, "alarm"), (0.3, 20, "alarm")],
+)
+def test_in_dry_weather_faint_creep_does_not_make_two_dropouts_a_slip(
+    site, deg_h, minutes_apart, level
+):
+    drop_out(site, 1)
+    site.play(60, 120, **steady(0, 2, 3), n1=lambda hours: 1 + deg_h * hours)
+    fall_silent(site, minutes_apart)
+    assert site.story("silence")[-1] == level
 
 
 def test_a_lost_bus_is_not_held_against_its_nodes(site):
