@@ -17,6 +17,7 @@ _WET_FROM_ADVISORY_SHARE = 0.1
 # A train can pass for the alarm limit, but not for twice as much.
 _CERTAIN_TILT_LIMITS = 2.0
 _AGREE_SHARE = 0.03
+_JUMP_TOGETHER_S = 3600.0
 
 
 class MovementRules:
@@ -43,7 +44,7 @@ class MovementRules:
         self._depth_m = seen.good("shear_depth", ("incomplete",))
         self._judge_movement(seen.time)
         if self._name in self._situation.jumped:
-            self._situation.jumped.discard(self._name)
+            del self._situation.jumped[self._name]
             if abs(self.follower.motion.moved.since_rest - was_at) >= self._limits()["warning"]:
                 self._situation.modes.demand("event", f"movement at {self._name}", seen.time)
                 self._situation.book.renew(seen.time, "movement", self._name)
@@ -64,9 +65,9 @@ class MovementRules:
         sudden = self._limits()["alarm"]
         # A fall to zero is an instrument's habit, not the ground's.
         if abs(jump) < sudden or self.follower.reads_zero:
-            situation.jumped.discard(self._name)
+            situation.jumped.pop(self._name, None)
             return False
-        situation.jumped.add(self._name)
+        situation.jumped[self._name] = time
         if not (self.follower.is_tilt and self._is_borne_out(jump, sudden, time)):
             return False
         motion.believe(tuning)
@@ -85,8 +86,14 @@ class MovementRules:
             or (is_certain and sudden / 2 <= along(earlier[-1], jump) <= abs(jump))
             or (is_certain and self._checks_gravity)
             or rank(situation.own_level(name, "rate")) >= rank("warning")
-            or (is_expected and bool(situation.jumped & situation.places.neighbours(name)))
+            or (is_expected and self._has_company(time))
         )
+
+    def _has_company(self, time: float) -> bool:
+        situation = self._situation
+        since = time - max(_JUMP_TOGETHER_S, 2 * self.follower.motion.interval_s)
+        neighbours = situation.places.neighbours(self._name)
+        return any(at >= since and name in neighbours for name, at in situation.jumped.items())
 
     def _limits(self) -> dict[Level, float]:
         moved, limits = self.follower.motion.moved, self.follower.quantity.limits

@@ -125,7 +125,7 @@ class SilenceRules:
         if not self._is_ominous(name):
             return False
         crept = {n for n in self._bus[name] if situation.has_crept(n, presence.first_miss_at)}
-        crept |= situation.jumped
+        crept.update(situation.jumped)
         if self._is_bus_silent(name) and not crept.issuperset(self._bus[name]):
             return False
         together_s = max(_TOGETHER_S, presence.silent_s / presence.misses)

@@ -39,8 +39,8 @@ class Situation:
         self._readings_lower: dict[tuple[str, str], int] = {}
         # By sensor, or "" for rain: until when a silence would be ominous.
         self._risk_until: dict[str, float] = state.get("risk") or {}
-        # Sensors whose last reading was a large jump that no second reading has confirmed.
-        self.jumped: set[str] = set()
+        # By sensor: the time of its last reading, if that was a large jump not yet confirmed.
+        self.jumped: dict[str, float] = {}
         # Why the ground is ready to fail in rain, by sensor.
         self.weakened: dict[str, str] = state.get("weakened") or {}
         # Rain in the last 72 h at the wettest gauge; None until one has been read.
@@ -121,6 +121,7 @@ class Situation:
         for key, until in self._risk_until.items():
             self._risk_until[key] = until + step_s
         self.journal.save("risk", self._risk_until)
+        self.jumped = {sensor: time + step_s for sensor, time in self.jumped.items()}
         self.rechecks.shift(step_s)
 
     def _note_risk(self, key: str, until: float) -> None:

@@ -106,6 +106,16 @@ def test_neighbours_that_jump_together_are_one_alarm_and_in_rain_at_once(slope, 
     assert site.story("movement") == ["alarm"]
 
 
+def test_a_neighbours_jump_of_hours_ago_does_not_confirm_a_spike(slope):
+    site = slope(PAIR | {"r": {"kind": "rain"}})
+    site.play(60, 40, t=2.0, u=1.0, r=0.1)
+    site.step(60, t=2.0, u=9.0)
+    site.play(60, 120, t=2.0)
+    site.step(60, t=10.0)
+    site.play(60, 5, t=2.0)
+    assert site.story("movement") == []
+
+
 def test_two_spikes_in_a_row_and_a_reset_before_a_gap_are_no_alarm(slope):
     site = slope(TILT | WIRE)
     site.play(DAY, 10, t=2.0, w=500.0)
