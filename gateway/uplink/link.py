@@ -234,10 +234,19 @@ class Link:
 
     def _on_log_while_connecting(self, _: object, __: object, ___: int, line: str) -> None:
         """TLS 1.3 rejects a client certificate after the handshake, and paho only logs why."""
+        self._note_tls_alert(line)
+
+    def _note_tls_alert(self, line: str) -> None:
         if alert := re.search(r"\[SSL: \w*ALERT_(\w+)\]", line):
             self._ended = f"TLS alert, {alert[1].lower().replace('_', ' ')}"
 
     def _on_socket_close(self, _: object, __: object, sock: object) -> None:
+        if isinstance(sock, ssl.SSLSocket) and not self._accepted:
+            # If the broker hung up before our first packet, its reason is still unread.
+            try:
+                sock.recv(1)
+            except OSError as error:
+                self._note_tls_alert(str(error))
         if isinstance(sock, socket.socket):
             self._wire_bytes = max(self._wire_bytes, wire_bytes(sock))
 

@@ -1,7 +1,9 @@
 import json
 import os
 import re
+import select
 import shutil
+import ssl
 import stat
 import subprocess
 import sys
@@ -256,3 +258,23 @@ def test_a_mistyped_secret_is_not_quoted(tmp_path, slopewatch, good, bad):
 )
 def test_plain_text_is_only_for_loopback_or_by_choice(settings, uses_tls):
     assert UplinkSettings(**settings).uses_tls is uses_tls
+
+
+def test_a_certificate_rejected_before_our_first_packet_is_named(
+    tmp_path, broker, secure, certify, gateway, eventually, monkeypatch
+):
+    shake_hands = ssl.SSLSocket.do_handshake
+
+    def dawdle(sock):
+        shake_hands(sock)
+        hang_up = select.poll()
+        hang_up.register(sock, select.POLLRDHUP)
+        hang_up.poll(2000)
+
+    monkeypatch.setattr(ssl.SSLSocket, "do_handshake", dawdle)
+    certify("client", days=0)
+    secure["password_file"] = tmp_path / "mqtt-password"
+    site = gateway(broker.port, **secure)
+    site.uplink.start()
+    eventually(lambda: site.uplink.state().last_problem)
+    assert "TLS alert" in site.uplink.state().last_problem
