@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from numpy.typing import NDArray
 
 from gateway.records import Json, Measurement
 from gateway.report.drawing import Plot, finished, legend, minute, panels
@@ -19,6 +21,17 @@ _TRACE_DATES = (0.5, 0.9, 1.0)
 _MOST_SURVEYS_DRAWN = 5
 _LEAST_HALF_WIDTH_MM = 5.0
 _END_BLUR_M = 0.25
+
+
+class Deflection(NamedTuple):
+    """A casing along one axis, at the ends of its gauge lengths from the top down."""
+
+    depths_m: NDArray[np.float64]
+    moved_mm: NDArray[np.float64]
+
+    @property
+    def increments_mm(self) -> NDArray[np.float64]:
+        return -np.diff(self.moved_mm)
 
 
 def profiles(store: Browser, history: History, surveys: Sequence[SurveyProfile]) -> Iterator[Plot]:
@@ -70,31 +83,72 @@ def _styles(readings: Sequence[Measurement], channel: str) -> Iterator[dict[str,
         yield {"color": "#c1121f" if flags else colormaps["viridis"](shade), "label": label}
 
 
+def deflection(
+    middles_m: Sequence[float], moved_mm: Sequence[float | None], length_m: float, foot_mm: float
+) -> Deflection:
+    """Each displacement is summed from the foot, so it belongs to the top of its gauge."""
+    order = np.argsort(middles_m)
+    downwards_m = np.array(middles_m, float)[order]
+    return Deflection(
+        np.append(downwards_m - length_m / 2, downwards_m[-1] + length_m / 2),
+        np.append(np.array(moved_mm, float)[order], foot_mm),
+    )
+
+
+def _of_string(seen: Measurement, axis: str) -> Deflection | None:
+    settings, found = _described(seen)["settings"], seen.channels.get(f"displacement_{axis}")
+    middles_m, moved = settings.get("depths_m", ()), found.value if found else None
+    if not isinstance(moved, tuple) or len(moved) != len(middles_m):
+        return None
+    # The movement of a foot that is not fixed is not stored with the reading.
+    is_fixed = (settings.get("surveyed_top") or {}).get("bottom_fixed", True)
+    return deflection(middles_m, moved, settings["gauge_length_m"], 0.0 if is_fixed else np.nan)
+
+
+def _of_survey(survey: SurveyProfile, axis: str) -> Deflection | None:
+    moved = survey.a_mm if axis == "a" else survey.b_mm
+    if not moved:
+        return None
+    # Each tilt stands for the whole interval between readings, whatever the probe's length.
+    interval_m = survey.depths_m[1] - survey.depths_m[0]
+    foot_mm = survey.shift_mm.real if axis == "a" else survey.shift_mm.imag
+    return deflection(survey.depths_m, moved, interval_m, foot_mm)
+
+
 def _profile(name: str, readings: Sequence[Measurement], manual: Sequence[SurveyProfile]) -> Plot:
-    figure, both = panels(1, 3.6, columns=2, sharex=True, sharey=True)
-    for axes, axis in zip(both, "ab", strict=True):
-        for seen, style in zip(readings, _styles(readings, "displacement_a"), strict=True):
-            depths_m = _described(seen)["settings"].get("depths_m", ())
-            found = seen.channels.get(f"displacement_{axis}")
-            moved = found.value if found else None
-            fits = isinstance(moved, tuple) and len(moved) == len(depths_m)
-            axes.plot(
-                np.array(moved if fits else (), float), depths_m if fits else (), ".-", **style
-            )
-        for number, survey in enumerate(manual, 1):
-            moved_mm = (survey.a_mm if axis == "a" else survey.b_mm) or ()
-            label = f"{minute(survey.time)} by probe"
-            axes.plot(moved_mm, survey.depths_m[: len(moved_mm)], "--", c=f"C{number}", label=label)
-        axes.axvline(0, color="black", linewidth=0.7)
-        axes.set(title=f"{name}, {axis.upper()} axis", xlabel="Displacement (mm)")
+    figure, four = panels(1, 3.6, columns=4, sharex=True, sharey=True)
+    styles: list[dict[str, Json]] = [
+        *_styles(readings, "displacement_a"),
+        *(
+            {"color": f"C{number}", "linestyle": "--", "label": f"{minute(survey.time)} by probe"}
+            for number, survey in enumerate(manual, 4)
+        ),
+    ]
+    for axis, (cumulative, incremental) in zip("ab", (four[:2], four[2:]), strict=True):
+        shapes = [_of_string(seen, axis) for seen in readings]
+        shapes += [_of_survey(survey, axis) for survey in manual]
+        for shape, style in zip(shapes, styles, strict=True):
+            if shape is not None:
+                cumulative.plot(shape.moved_mm, shape.depths_m, marker=".", **style)
+                steps_m = np.repeat(shape.depths_m, 2)[1:-1]
+                incremental.plot(np.repeat(shape.increments_mm, 2), steps_m, **style)
+        cumulative.set(title=f"{name}, {axis.upper()} axis", xlabel="Cumulative (mm)")
+        incremental.set(xlabel="Incremental (mm)")
+    for axes in four:
+        axes.axvline(0, color="black", linewidth=0.7, zorder=1)
     # Noise must not be stretched to look like movement.
-    low, high = both[0].get_xlim()
-    both[0].set_xlim(min(low, -_LEAST_HALF_WIDTH_MM), max(high, _LEAST_HALF_WIDTH_MM))
+    low, high = four[0].get_xlim()
+    four[0].set_xlim(min(low, -_LEAST_HALF_WIDTH_MM), max(high, _LEAST_HALF_WIDTH_MM))
     is_level = any(survey.horizontal for survey in manual)
-    both[0].set_ylabel("Distance from the mouth (m)" if is_level else "Depth (m)")
-    both[0].set_ylim(max(both[0].get_ylim()), 0)
-    legend(both[1])
-    caption = f"Cumulative displacement of {name}. A step marks the depth of shear."
+    four[0].set_ylabel("Distance from the mouth (m)" if is_level else "Depth (m)")
+    four[0].set_ylim(max(four[0].get_ylim()), 0)
+    legend(four[-1], of=four[0])
+    caption = (
+        f"Displacement of {name}: cumulative at the top of each gauge length, and incremental "
+        "across it. The ground shears within the gauge length of the largest increment."
+    )
+    if any("incomplete" in style["label"] for style in styles):
+        caption += " An incomplete profile stops below its deepest dead gauge."
     if manual:
         caption += f" Dashed probe surveys count from {minute(manual[-1].baseline_time)}."
     return finished(figure, caption)

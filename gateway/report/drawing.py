@@ -82,9 +82,10 @@ def time_panels(history: History, rows: int) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.25)
+def legend(axes: Axes, of: Axes | None = None) -> None:
+    handles, labels = (of or axes).get_legend_handles_labels()
+    if handles:
+        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.25)
 
 
 def draw_series(

@@ -16,7 +16,7 @@ from gateway.surveys.records import Casing, Readings, Survey
 
 START, HOUR, DAY = 1_700_006_400.0, 3600.0, 86400.0
 HOSTILE = "<script>x</script> $\\frac{$ 北"
-STRING = json.dumps({"settings": {"depths_m": [1, 2]}, "baseline": None})
+STRING = json.dumps({"settings": {"depths_m": [1, 2], "gauge_length_m": 1}, "baseline": None})
 WINDOW = {"start_m": 0, "window_m": 4, "points": 3, "lead_m": 1}
 CABLE = json.dumps({"settings": WINDOW, "baseline": {"waveform": [0, 0, 1]}})
 
