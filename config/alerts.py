@@ -2,13 +2,43 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from config.rain_alerts import RainAlerts
 from config.values import Duration, Interval, Section
 
 Text = Annotated[str, Field(min_length=1, max_length=300)]
-Rule = Literal["rain", "stability", "movement", "rate", "collapse", "shear", "silence", "health"]
+Rule = Literal[
+    "rain",
+    "stability",
+    "pore_pressure",
+    "movement",
+    "rate",
+    "collapse",
+    "shear",
+    "silence",
+    "health",
+]
+# The keys of `[alerts]` that a sensor of a suitable kind may also set for itself.
+OWN_LIMITS = (
+    *("tilt_deg", "rate_deg_h", "allowance_deg", "displacement_mm", "rate_mm_h", "allowance_mm"),
+    *("period", "horizon", "shear_mrho", "pore_pressure_kpa", "pore_pressure_rise_kpa_h"),
+)
+
+
+class SomeLimits(Section):
+    """Limits of which any may be left out."""
+
+    advisory: float | None = None
+    warning: float | None = None
+    alarm: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        given = [limit for _, limit in self if limit is not None]
+        if given != sorted(given):
+            raise ValueError("the limits are out of order; make advisory <= warning <= alarm")
+        return self
 
 
 class Limits(Section):
@@ -64,6 +94,8 @@ class Alerts(Section):
     clear_after: Duration = 3600.0
     # Sensors this close along the line see the same ground.
     neighbour_m: float = Field(default=5.0, ge=0)
+    # Trouble this close along the line is one incident.
+    incident_m: float = Field(default=30.0, ge=0)
     rain: RainAlerts = RainAlerts()
     stability: StabilityAlerts = StabilityAlerts()
     # Movement since the ground was last at rest for `period`.
@@ -78,6 +110,9 @@ class Alerts(Section):
     # A forecast of failure is an alarm only within this time.
     horizon: Interval = 86400.0
     shear_mrho: Limits = Limits(advisory=10, warning=25, alarm=100)
+    # The engineer's trigger levels. They depend on the slope, so there is no default.
+    pore_pressure_kpa: SomeLimits = SomeLimits()
+    pore_pressure_rise_kpa_h: SomeLimits = SomeLimits()
     node_battery_v: float = Field(default=2.5, ge=0)
 
     @field_validator(
@@ -87,3 +122,22 @@ class Alerts(Section):
     def _keep_other_defaults(cls, given: Any, info: ValidationInfo) -> Any:
         default = cls.model_fields[str(info.field_name)].default
         return dict(default) | given if isinstance(given, dict) else given
+
+    def overridden(self, sensor: Section, where: str) -> Self:
+        """With the limits that a sensor sets. The levels that it leaves out stay as they are."""
+        changes = {}
+        for key in OWN_LIMITS:
+            own, usual = vars(sensor).get(key), getattr(self, key)
+            if isinstance(own, SomeLimits):
+                levels = dict(usual) | own.model_dump(exclude_none=True)
+                try:
+                    own = type(usual)(**levels)
+                except ValidationError:
+                    said = ", ".join(f"{k} {v:g}" for k, v in levels.items() if v is not None)
+                    raise ValueError(
+                        f"{where}.{key}, with the levels that it takes from [alerts], is {said}; "
+                        "make advisory <= warning <= alarm, and a limit of movement more than 0"
+                    ) from None
+            if own is not None:
+                changes[key] = own
+        return self.model_copy(update=changes) if changes else self

@@ -1,12 +1,14 @@
 """The whole site file."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from config.alerts import Alerts
 from config.commands import CommandSettings
 from config.devices import Device
+from config.identity import Identity
 from config.modem import ModemSettings
 from config.power import Power, SitePower
 from config.sampling import Sampling
@@ -15,14 +17,6 @@ from config.slope import Slope
 from config.store import StoreSettings
 from config.uplink import UplinkSettings
 from config.values import Name, Section
-
-
-class Identity(Section):
-    """`[site]`. A relative `state_dir` counts from the site file's folder."""
-
-    id: Name
-    name: str = Field(default="", max_length=200)
-    state_dir: Path = Path("/var/lib/slopewatch")
 
 
 class Site(Section):
@@ -35,8 +29,18 @@ class Site(Section):
     modem: ModemSettings | None = None
     commands: CommandSettings = CommandSettings()
     devices: dict[Name, Device] = Field(default={}, max_length=256)
-    sensors: dict[Name, Sensor] = Field(default={}, max_length=512)
+    sensors: dict[Name, Sensor] = Field(default={}, max_length=2000)
     power: SitePower = Power()
+
+    @model_validator(mode="after")
+    def _own_limits_fit(self) -> Self:
+        for name in self.sensors:
+            self.alerts_for(name)
+        return self
+
+    def alerts_for(self, sensor: str) -> Alerts:
+        """The site's limits, with those that this sensor sets for itself."""
+        return self.alerts.overridden(self.sensors[sensor], f"sensors.{sensor}")
 
     @property
     def database(self) -> Path:

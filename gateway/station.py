@@ -6,15 +6,13 @@ from collections.abc import Mapping
 from typing import TypedDict
 
 from config.fields import FieldPart, parse_field
+from config.sensors.base import NOT_CALIBRATION
 from config.site import Site
 from drivers.contract import Sample, Value
 from gateway import carried
 from gateway.journal import Journal
 from gateway.records import Channel, Json, Measurement
 from gateway.sensors.contract import Memory, Reducer
-
-# Settings that say where a sensor is or when it is read, and change none of its values.
-_NOT_CALIBRATION = {"description", "chainage_m", "every"}
 
 
 class Zero(TypedDict, total=False):
@@ -129,7 +127,7 @@ class Station:
         return flags
 
     def _describe(self) -> str:
-        settings = self.settings.model_dump(mode="json", exclude=_NOT_CALIBRATION)
+        settings = self.settings.model_dump(mode="json", exclude=NOT_CALIBRATION)
         described = {"settings": settings, "baseline": self._memory.baseline}
         if self._carried:
             described["carried"] = self._carried

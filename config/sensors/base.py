@@ -4,7 +4,11 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from config.alerts import OWN_LIMITS
 from config.values import Interval, Mode, Name, Section
+
+# Settings that say where a sensor is, or when it is read or alerts, and change none of its values.
+NOT_CALIBRATION = {"description", "chainage_m", "every", *OWN_LIMITS}
 
 
 class SensorBase(Section):

@@ -5,13 +5,27 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from config.alerts import SomeLimits
 from config.fields import FieldName
 from config.sensors.base import SensorBase
 from config.sensors.gain import Gain
-from config.values import Section
+from config.values import Interval, Section
 
 
-class MemsSensor(SensorBase):
+class MovementSensor(SensorBase):
+    """Its own limits take the place of those in `[alerts]`."""
+
+    period: Interval | None = None
+    horizon: Interval | None = None
+
+
+class MillimetreSensor(MovementSensor):
+    displacement_mm: SomeLimits | None = None
+    rate_mm_h: SomeLimits | None = None
+    allowance_mm: float | None = Field(default=None, ge=0)
+
+
+class MemsSensor(MovementSensor):
     """An accelerometer used as a tiltmeter. With `input = "degrees"`, x and y are angles."""
 
     input_keys = ("x", "y", "z", "temperature", "battery")
@@ -29,6 +43,9 @@ class MemsSensor(SensorBase):
     drift_deg_per_c: tuple[float, float] | None = None
     # A burst that scatters by more than this is being shaken.
     shake_g: float = Field(default=0.02, gt=0)
+    tilt_deg: SomeLimits | None = None
+    rate_deg_h: SomeLimits | None = None
+    allowance_deg: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _can_be_reduced(self) -> Self:
@@ -77,7 +94,7 @@ class SurveyedTop(Section):
         return self
 
 
-class IpiSensor(SensorBase):
+class IpiSensor(MillimetreSensor):
     """An in-place inclinometer string. Arrays run in the order of `depths_m`."""
 
     input_keys = ("a", "b", "temperature")
@@ -132,7 +149,7 @@ class IpiSensor(SensorBase):
         return self
 
 
-class DisplacementSensor(SensorBase):
+class DisplacementSensor(MillimetreSensor):
     """An extensometer or crack meter: millimetres = gain x signal."""
 
     input_keys = ("signal", "temperature")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from config.alerts import SomeLimits
 from config.fields import FieldName
 from config.sensors.base import SensorBase
 from config.sensors.soil import Soil
@@ -35,6 +36,7 @@ class TdrCableSensor(TdrSensor):
     mrho_per_mm: float | None = Field(default=None, ge=0.01, le=1000)
     # The shear that the same test needed before any spike showed.
     dead_band_mm: float = Field(default=0.0, ge=0, le=200)
+    shear_mrho: SomeLimits | None = None
 
     @model_validator(mode="after")
     def _sees_the_ground(self) -> Self:

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from config.alerts import SomeLimits
 from config.fields import FieldName
 from config.sensors.base import SensorBase
 from config.sensors.gain import Gain
@@ -49,6 +50,8 @@ class TensiometerSensor(SoilSensor):
     cup_column_m: float = Field(default=0.05, ge=0, le=3)
     from_vertical_deg: float = Field(default=0.0, ge=0, le=180)
     cavitation_kpa: float = Field(default=-80.0, ge=-200, le=-20)
+    pore_pressure_kpa: SomeLimits | None = None
+    pore_pressure_rise_kpa_h: SomeLimits | None = None
 
     @model_validator(mode="after")
     def _uses_every_key(self) -> Self:

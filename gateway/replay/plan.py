@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from config.errors import InputError
+from config.identity import Identity
 from config.sensors import Sensor
-from config.site import Identity, Site
+from config.site import Site
 from drivers.contract import Sample
 from gateway.replay.column_sensors import column_feed
 from gateway.replay.columns import Choice, choose, choose_time

@@ -9,7 +9,7 @@ import click
 from config.draft import Draft
 from config.edit import create_site
 from config.errors import InputError
-from config.site import Identity
+from config.identity import Identity
 from config.values import check_name
 from gateway.cli.options import BrokerAddress, config_option
 from gateway.pairing.answers import Answers
