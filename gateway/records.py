@@ -1,6 +1,6 @@
 """What the gateway stores and publishes. Times are Unix seconds."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
@@ -84,6 +84,28 @@ class Forecast:
 
 
 Record = Measurement | ModeChange | Alert | Forecast
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    """Everything about one place in one spell, as it stands. Its alerts are its history."""
+
+    time: float
+    id: str
+    level: Level
+    state: AlertState
+    # It rises when a person should be told, and not when the figures alone are refreshed.
+    step: int
+    headline: str
+    began: float
+    alerts: Sequence[str] = ()
+    sensors: Sequence[str] = ()
+    # Further payload fields, such as action, from_m, to_m, speed_mm_h and evidence.
+    details: Mapping[str, Json] = field(default_factory=dict)
+
+
+def rank(level: Level | None) -> int:
+    return -1 if level is None else LEVELS.index(level)
 
 
 def iso_time(time: float) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from gateway.alerts.situation import Situation, span_text
+from gateway.alerts.situation import Situation
+from gateway.alerts.words import span_text
 from gateway.records import Forecast, Level, iso_time
 from reduction.inverse_velocity import Window
 from reduction.motion import Motion

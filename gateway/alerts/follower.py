@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from config.alerts import Alerts, Limits
 from config.sensors import Sensor
+from config.sensors.base import NOT_CALIBRATION
 from gateway.journal import Journal
 from gateway.records import Json, Measurement
 from gateway.sensors.inputs import number
@@ -63,7 +64,7 @@ class Follower:
         )
         self._gain: float = getattr(sensor, "gain", 1.0)
         self._journal = journal
-        self._settings_mark = sensor.model_dump_json(exclude={"description", "chainage_m", "every"})
+        self._settings_mark = sensor.model_dump_json(exclude=NOT_CALIBRATION)
         self.motion = Motion()
         self._saved_at = -math.inf
         self._unsaved = 0

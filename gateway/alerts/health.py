@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from drivers.contract import Value
-from gateway.alerts.situation import Situation, span_text
+from gateway.alerts.situation import Situation
+from gateway.alerts.words import span_text
 from gateway.records import Measurement
 
 _FAULTS = {

@@ -3,8 +3,9 @@
 from config.values import Mode
 from gateway.alerts.collapse import CollapseRule
 from gateway.alerts.follower import Follower
-from gateway.alerts.situation import Situation, amount, by_level, rank, span_text
-from gateway.records import Json, Level, Measurement
+from gateway.alerts.situation import Situation, by_level
+from gateway.alerts.words import amount, span_text
+from gateway.records import Json, Level, Measurement, rank
 from reduction.inverse_velocity import velocity_class
 from reduction.spikes import along
 from reduction.track import Rate
@@ -47,7 +48,7 @@ class MovementRules:
             del self._situation.jumped[self._name]
             if abs(self.follower.motion.moved.since_rest - was_at) >= self._limits()["warning"]:
                 self._situation.modes.demand("event", f"movement at {self._name}", seen.time)
-                self._situation.book.renew(seen.time, "movement", self._name)
+                self._situation.book.renew(seen.time, "movement", self._name, True)
         self._judge_rate(seen.time)
         self.collapse.judge(seen.time, self.follower.motion, self._label)
 
@@ -206,5 +207,5 @@ class MovementRules:
         if self._depth_m is not None:
             details["depth_m"] = self._depth_m
         self._situation.book.hold(
-            time, rule, self._name, level, message, "", **details, evidence=evidence
+            time, rule, self._name, level, message, "", False, **details, evidence=evidence
         )

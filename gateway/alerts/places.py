@@ -1,5 +1,7 @@
 """Where sensors are, and which stand close enough to see the same ground."""
 
+from bisect import bisect_left, bisect_right
+
 from config.site import Site
 from gateway.records import Json
 
@@ -8,20 +10,24 @@ class Places:
     def __init__(self, site: Site) -> None:
         self._sensors = site.sensors
         self._reach_m = site.alerts.neighbour_m
-        self._neighbours: dict[str, frozenset[str]] = {}
+        self._line = sorted(
+            (sensor.chainage_m, name)
+            for name, sensor in site.sensors.items()
+            if sensor.chainage_m is not None
+        )
+        self._neighbours: dict[str, tuple[str, ...]] = {}
 
-    def neighbours(self, sensor: str) -> frozenset[str]:
-        """A sensor with no chainage has none."""
+    def chainage_m(self, sensor: str) -> float | None:
+        return self._sensors[sensor].chainage_m if sensor in self._sensors else None
+
+    def neighbours(self, sensor: str) -> tuple[str, ...]:
+        """In order along the line. A sensor with no chainage has none."""
+        if (here := self.chainage_m(sensor)) is None:
+            return ()
         if sensor not in self._neighbours:
-            here = self._sensors[sensor].chainage_m if sensor in self._sensors else None
-            self._neighbours[sensor] = frozenset(
-                name
-                for name, other in self._sensors.items()
-                if here is not None
-                and other.chainage_m is not None
-                and name != sensor
-                and abs(other.chainage_m - here) <= self._reach_m
-            )
+            first = bisect_left(self._line, here - self._reach_m, key=lambda place: place[0])
+            end = bisect_right(self._line, here + self._reach_m, key=lambda place: place[0])
+            self._neighbours[sensor] = tuple(n for _, n in self._line[first:end] if n != sensor)
         return self._neighbours[sensor]
 
     def alike_between(self, one: str, other: str) -> list[str]:

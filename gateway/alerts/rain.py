@@ -1,6 +1,7 @@
 """Rule `rain`, and the modes that rain calls for."""
 
-from gateway.alerts.situation import Situation, amount
+from gateway.alerts.situation import Situation
+from gateway.alerts.words import amount
 from gateway.rainfall import Rainfall
 from gateway.records import Level, Measurement
 

@@ -40,7 +40,7 @@ class Rechecks:
             self.rouse(sensor, now)
 
     def rouse(self, sensor: str, now: float) -> None:
-        for neighbour in self._places.neighbours(sensor) & self._movers:
+        for neighbour in self._movers.intersection(self._places.neighbours(sensor)):
             self.read_at(neighbour, now)
         self.link_until = max(self.link_until, now + _LINK_HOLD_S)
 

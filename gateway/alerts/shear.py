@@ -1,6 +1,7 @@
 """Rule `shear`, for one grouted cable."""
 
-from gateway.alerts.situation import Situation, amount, by_level
+from gateway.alerts.situation import Situation, by_level
+from gateway.alerts.words import amount
 from gateway.records import Measurement
 
 # Growth by this share of the advisory limit shows that the ground is moving now.

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable
 from gateway.alerts.dropouts import Dropouts
 from gateway.alerts.presence import Presence
 from gateway.alerts.rechecks import MOVING_KINDS
-from gateway.alerts.situation import Situation, rank, span_text
-from gateway.records import Level, Measurement, iso_time
+from gateway.alerts.situation import Situation
+from gateway.alerts.words import span_text
+from gateway.records import Level, Measurement, iso_time, rank
 
 # How unlikely a run of lost packets must be. Rain is common, so it needs the longer run.
 _CHANCE_AFTER_CREEP, _CHANCE_OTHERWISE = 1e-2, 1e-4

@@ -6,20 +6,15 @@ from collections.abc import Mapping
 from config.alerts import Limits
 from config.site import Site
 from gateway.alerts.book import AlertBook
-from gateway.alerts.places import Places
 from gateway.alerts.rechecks import Rechecks
 from gateway.journal import Journal
 from gateway.modes import Modes
-from gateway.records import LEVELS, Json, Level
+from gateway.records import LEVELS, Json, Level, rank
 
 # Slopes fail after the rain stops, and some pause before they go.
 _RAIN_COUNTS_FOR_S = 24 * 3600.0
 _CREEP_COUNTS_FOR_S = 6 * 3600.0
 _READINGS_TO_FALL = {"movement": 5, "rate": 2}
-
-
-def rank(level: Level | None) -> int:
-    return -1 if level is None else LEVELS.index(level)
 
 
 class Situation:
@@ -32,7 +27,7 @@ class Situation:
         self.modes = modes
         self.journal = journal
         self.state = state
-        self.places = Places(site)
+        self.places = book.places
         self.rechecks = Rechecks(self.places, site)
         # By sensor and rule: the level that the sensor shows by itself, before any agreement.
         self._own: dict[str, dict[str, Level]] = state.get("levels") or {}
@@ -80,7 +75,7 @@ class Situation:
         """One level higher if neighbours, of any family, show as much under these rules."""
         agreeing = sorted(
             other
-            for other in self.places.neighbours(sensor) - self.book.muted
+            for other in set(self.places.neighbours(sensor)) - self.book.muted
             if any(rank(self.own_level(other, rule)) >= rank(level) for rule in rules)
         )
         return LEVELS[min(rank(level) + bool(agreeing), len(LEVELS) - 1)], agreeing
@@ -131,15 +126,3 @@ class Situation:
 
 def by_level(limits: Limits) -> dict[Level, float]:
     return {"advisory": limits.advisory, "warning": limits.warning, "alarm": limits.alarm}
-
-
-def span_text(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.0f} s"
-
-
-def amount(value: float) -> str:
-    """Three figures, never in powers of ten."""
-    return f"{value:.0f}" if abs(value) >= 100 else f"{round(value, 4):.3g}"

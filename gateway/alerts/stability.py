@@ -1,7 +1,8 @@
 """Rule `stability`, from pore pressure or, where no tensiometer works, from water content."""
 
-from gateway.alerts.situation import Situation, amount
+from gateway.alerts.situation import Situation
 from gateway.alerts.soil_checks import SoilChecks
+from gateway.alerts.words import amount
 from gateway.records import Level, Measurement
 
 # Safety moves within a narrow range, so it has a share of the usual hysteresis.
