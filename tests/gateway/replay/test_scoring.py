@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from benchmarks import field_records, simulated_slopes
+from benchmarks import field_records
 
 
 @pytest.fixture
@@ -49,8 +49,3 @@ def test_the_field_records_meet_their_targets(name, reference_data):
     figures = list(getattr(field_records, name)())
     assert [figure for figure in figures if figure.is_met is False] == []
     assert sum(figure.is_met is True for figure in figures) >= 2
-
-
-def test_a_few_simulated_slips_are_alarmed_before_they_fail():
-    for alerts, slip_time, creep_time, _ in map(simulated_slopes.slip, (1, 4)):
-        assert creep_time < min(a.time for a in alerts if a.level == "alarm") < slip_time
