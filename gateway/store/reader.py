@@ -16,7 +16,7 @@ from gateway.store.spans import Spans
 
 # A reader takes a page at a time: a cursor left open would keep the write-ahead log growing.
 _PAGE_ROWS = 256
-TEXTS_CACHED = 1024
+TEXTS_CACHED = 8192
 _NO_LIMIT_MS = 1 << 62
 _SELECT = """SELECT seq, time_ms, type, layout, calibration, records.body, raw, waveforms.body
     FROM records {index} LEFT JOIN waveforms USING (seq) WHERE {where}"""
