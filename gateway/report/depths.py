@@ -89,9 +89,10 @@ def deflection(
     """Each displacement is summed from the foot, so it belongs to the top of its gauge."""
     order = np.argsort(middles_m)
     downwards_m = np.array(middles_m, float)[order]
+    tops_mm = np.array(moved_mm, float)[order]
     return Deflection(
         np.append(downwards_m - length_m / 2, downwards_m[-1] + length_m / 2),
-        np.append(np.array(moved_mm, float)[order], foot_mm),
+        np.append(tops_mm, np.nan if np.isnan(tops_mm[-1]) else foot_mm),
     )
 
 
@@ -145,10 +146,10 @@ def _profile(name: str, readings: Sequence[Measurement], manual: Sequence[Survey
     legend(four[-1], of=four[0])
     caption = (
         f"Displacement of {name}: cumulative at the top of each gauge length, and incremental "
-        "across it. The ground shears within the gauge length of the largest increment."
+        "across it. An increment that keeps growing marks the gauge length that is shearing."
     )
     if any("incomplete" in style["label"] for style in styles):
-        caption += " An incomplete profile stops below its deepest dead gauge."
+        caption += " An incomplete profile is drawn only below its deepest dead gauge."
     if manual:
         caption += f" Dashed probe surveys count from {minute(manual[-1].baseline_time)}."
     return finished(figure, caption)

@@ -1,7 +1,7 @@
 """What the report's figures share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from io import StringIO
 from itertools import pairwise
 from statistics import median
@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
-from gateway.records import iso_time
-from gateway.report.history import History, Point, Series
+from config.site import Site
+from gateway.report.history import History, Point
+
+# By sensor, the colour and label of its line.
+Styles = dict[str, dict[str, Any]]
 
 LEVEL_COLOURS = {"advisory": "#b08900", "warning": "#e06c00", "alarm": "#c1121f"}
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "slopewatch",
     "text.parse_math": False,
-    "timezone": "UTC",
     "font.size": 9,
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -65,7 +67,12 @@ def days(times: ArrayLike) -> NDArray[np.float64]:
 
 
 def minute(time: float) -> str:
-    return iso_time(time)[:16].replace("T", " ")
+    """In the zone of the plots' axes, which the page sets to the site's."""
+    return f"{num2date(time / 86400):%Y-%m-%d %H:%M}"  # type: ignore[no-untyped-call]
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def date_axis(axis: Any) -> None:
@@ -75,39 +82,44 @@ def date_axis(axis: Any) -> None:
 
 
 def time_panels(history: History, rows: int) -> tuple[Figure, Any]:
-    figure, axes = panels(rows, 0.5 + 1.75 * rows, sharex=True)
+    figure, axes = panels(rows, 0.5 + 2.1 * rows, sharex=True)
     margin_s = max(3 * history.column_s, 30.0)
     axes[-1].set_xlim(*days([history.first - margin_s, history.last + margin_s]))
     date_axis(axes[-1].xaxis)
     return figure, axes
 
 
-def legend(axes: Axes, of: Axes | None = None) -> None:
+def legend(axes: Axes, of: Axes | None = None, labelspacing: float = 0.25) -> None:
     handles, labels = (of or axes).get_legend_handles_labels()
     if handles:
-        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.25)
+        axes.legend(
+            handles, labels, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=labelspacing
+        )
 
 
-def draw_series(
-    axes: Axes, history: History, by_sensor: Mapping[str, Series], sign: float = 1.0
-) -> None:
-    """With many sensors, those that changed most are named and the others are grey."""
-    sound = {name: series.sound.points() for name, series in by_sensor.items()}
-    named = sorted(sorted(sound, key=lambda name: -_range(sound[name]))[:_MOST_NAMED])
-    for name in (*(sound.keys() - named), *named):
-        colour = f"C{named.index(name)}" if name in named else "#cccccc"
-        times, values = _with_gaps(sound[name], history.column_s)
+def sensor_styles(site: Site, history: History, channel: str, sensors: Sequence[str]) -> Styles:
+    """Shallowest first. Of many sensors, those that changed most are named and the rest grey."""
+    depths_m = {name: getattr(site.sensors.get(name), "depth_m", None) for name in sensors}
+    ranked = sorted(sensors, key=lambda name: -history.series[channel][name].sound.range)
+    named = sorted(ranked[:_MOST_NAMED], key=lambda name: (depths_m[name] or 0.0, name))
+    styles: Styles = {name: {"color": "#cccccc"} for name in ranked[_MOST_NAMED:]}
+    for number, name in enumerate(named):
+        label = name if depths_m[name] is None else f"{name}, {depths_m[name]:g} m deep"
+        if name in history.shear_depths_m:
+            label = f"{name}, shear at {history.shear_depths_m[name]:g} m"
+        styles[name] = {"color": f"C{number}", "label": label}
+    return styles
+
+
+def draw_series(axes: Axes, history: History, channel: str, styles: Styles) -> None:
+    for name, style in styles.items():
+        series = history.series[channel][name]
+        times, values = _with_gaps(series.sound.points(), history.column_s)
         alone = np.isnan(np.append(values[1:], np.nan)) & np.isnan(np.append(np.nan, values[:-1]))
-        label = name if name in named else None
-        axes.plot(days(times), sign * values, ".-", markevery=list(alone), c=colour, label=label)
-        if flagged := by_sensor[name].flagged.points():
+        axes.plot(days(times), values, ".-", markevery=list(alone), **style)
+        if flagged := series.flagged.points():
             times, values = np.array(flagged).T
-            axes.plot(days(times), sign * values, "x", markersize=3, color=colour, alpha=0.6)
-    legend(axes)
-
-
-def _range(points: Sequence[Point]) -> float:
-    return float(np.ptp([value for _, value in points])) if points else 0.0
+            axes.plot(days(times), values, "x", markersize=3, color=style["color"], alpha=0.6)
 
 
 def _with_gaps(points: Sequence[Point], column_s: float) -> NDArray[np.float64]:

@@ -1,9 +1,11 @@
 """One pass over the store, thinned to what a plot can show. Peaks always survive."""
 
-import json
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from gateway.records import Alert, Channel, Forecast, Measurement
 from gateway.store import WAVEFORM, Layout
@@ -13,7 +15,6 @@ from gateway.store.errors import unpacking
 Point = tuple[float, float]
 
 COLUMNS = 600
-MOST_ALERT_STEPS = 500
 _MOST_FORECASTS = 2000
 _PLOTTED = {
     *("displacement", "tilt", "reflection_change", "rain", "water_content"),
@@ -39,6 +40,11 @@ class Envelope:
         elif value >= ends[1][1]:
             ends[1] = time, value
 
+    @property
+    def range(self) -> float:
+        values = [value for ends in self._columns.values() for _, value in ends]
+        return max(values) - min(values) if values else 0.0
+
     def points(self) -> list[Point]:
         return sorted({point for ends in self._columns.values() for point in ends})
 
@@ -60,13 +66,27 @@ class History:
     rain: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)
     # By sensor, then column: the time and seq of a profile or trace, and whether it is sound.
     curves: dict[str, dict[int, tuple[bool, float, int]]] = field(default_factory=dict)
-    alerts: deque[Alert] = field(default_factory=lambda: deque(maxlen=MOST_ALERT_STEPS))
-    alert_steps: int = 0
+    # By sensor: the seq of its last reading, and the time and shear depth of its last sound one.
+    last_seqs: dict[str, int] = field(default_factory=dict)
+    last_sound: dict[str, float] = field(default_factory=dict)
+    shear_depths_m: dict[str, float] = field(default_factory=dict)
+    baseline_resets: dict[str, list[float]] = field(default_factory=dict)
+    alarm_times: list[float] = field(default_factory=list)
     forecasts: dict[str, deque[Forecast]] = field(default_factory=dict)
 
     @property
     def column_s(self) -> float:
         return max(self.last - self.first, 1.0) / COLUMNS
+
+
+class _Plan(NamedTuple):
+    """What to take from each row of one layout."""
+
+    # The index and name of each plotted channel, and whether it is sound.
+    plotted: list[tuple[int, str, bool]]
+    # None if it has no profile or trace.
+    curve_is_sound: bool | None
+    is_reset: bool
 
 
 def gather(store: Browser, since: float | None, until: float | None) -> History:
@@ -77,10 +97,13 @@ def gather(store: Browser, since: float | None, until: float | None) -> History:
     history = History(*span)
     with unpacking(store.path):
         _gather_readings(store, history)
+    for sensor, marks in history.curves.items():
+        seen = store.record(max(marks.values())[2])
+        if isinstance(seen, Measurement) and (depth_m := seen.good("shear_depth")) is not None:
+            history.shear_depths_m[sensor] = depth_m
     for _, event in store.records(since=history.first, until=end, types=[Alert, Forecast]):
-        if isinstance(event, Alert):
-            history.alerts.append(event)
-            history.alert_steps += 1
+        if isinstance(event, Alert) and (event.level, event.state) == ("alarm", "raised"):
+            history.alarm_times.append(event.time)
         elif isinstance(event, Forecast):
             history.forecasts.setdefault(event.sensor, deque(maxlen=_MOST_FORECASTS)).append(event)
     return history
@@ -92,11 +115,14 @@ def _gather_readings(store: Browser, history: History) -> None:
     for seq, time, layout, body in store.bodies(first, history.last):
         history.measurements += 1
         sensor, column, values = layout.sensor, int((time - first) / column_s), None
-        plotted, curve_is_sound = _plan(layout)
+        plotted, curve_is_sound, is_reset = _plan(layout)
+        history.last_seqs[sensor] = seq
         for index, channel, is_sound in plotted:
-            values = values or json.loads(f"[{body}]")
+            values = values or from_json(f"[{body}]")
             if not isinstance(value := values[index], float | int):
                 continue
+            if is_sound:
+                history.last_sound[sensor] = time
             if channel == "rain":
                 wet = history.rain.setdefault(sensor, [])
                 if value > 0:
@@ -107,14 +133,15 @@ def _gather_readings(store: Browser, history: History) -> None:
             if series is None:
                 series = history.series[channel][sensor] = Series()
             (series.sound if is_sound else series.flagged).add(column, time, value)
+        if is_reset:
+            history.baseline_resets.setdefault(sensor, []).append(time)
         if curve_is_sound is not None:
             marks, mark = history.curves.setdefault(sensor, {}), (curve_is_sound, time, seq)
             marks[column] = max(mark, marks.get(column, mark))
 
 
 @lru_cache(1024)
-def _plan(layout: Layout) -> tuple[list[tuple[int, str, bool]], bool | None]:
-    """Where the plotted channels are in a row; and if it has a curve, whether that is sound."""
+def _plan(layout: Layout) -> _Plan:
     stored = [channel for channel in layout.channels if channel[0] != WAVEFORM]
     sample = Measurement(0, "", "", {name: Channel(0.0, "", flags) for name, _, flags in stored})
     plotted = [
@@ -123,4 +150,5 @@ def _plan(layout: Layout) -> tuple[list[tuple[int, str, bool]], bool | None]:
         if name in _PLOTTED
     ]
     has_curve = any(name in (WAVEFORM, "displacement_a") for name, _, _ in layout.channels)
-    return plotted, all(is_sound for _, _, is_sound in plotted) if has_curve else None
+    curve_is_sound = all(is_sound for _, _, is_sound in plotted) if has_curve else None
+    return _Plan(plotted, curve_is_sound, any("baseline_reset" in flags for *_, flags in stored))

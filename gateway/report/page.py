@@ -1,30 +1,27 @@
-"""The page itself. All text passes through `_text`, so none of it can become markup."""
+"""The page itself: what it holds, and in what order."""
 
-import html
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from importlib.resources import files
 
 from matplotlib import rc_context
 
 from config.site import Site
-from gateway.lines import printable
-from gateway.records import LEVELS, Alert
-from gateway.report import depths, forecasts, storms, timelines
-from gateway.report.drawing import STYLE, Plot, minute
+from gateway.alerts.incidents import saved_incidents
+from gateway.report import depths, forecasts, storms, tables, timelines
+from gateway.report.drawing import STYLE, minute
 from gateway.report.history import History, gather
+from gateway.report.incidents import IncidentRecord, group_incidents
+from gateway.report.layout import layout
+from gateway.report.markup import figures, note, text
+from gateway.report.summary import summary
 from gateway.store.browsing import Browser
 from gateway.store.schema import NOWHERE
 from gateway.surveys import SurveyProfile, displacement_profiles
 
-_ALERT_HEADINGS = ("Time", "Level", "State", "Rule", "Sensor", "Message")
-_SURVEY_HEADINGS = (
-    *("Casing", "Time", "Baseline", "Probe", "Operator", "Constant", "Gauge (m)"),
-    *("A0 bearing", "Largest (mm)", "Shear depth (m)", "Doubts"),
-)
-
 
 def render(site: Site, since: float | None, until: float | None, now: float) -> str:
+    identity = site.site
     surveys = [
         survey
         for survey in displacement_profiles(site)
@@ -32,15 +29,27 @@ def render(site: Site, since: float | None, until: float | None, now: float) -> 
     ]
     with (
         Browser(site.database if site.database.exists() else NOWHERE) as store,
-        rc_context(STYLE),
+        rc_context(STYLE | {"timezone": identity.timezone}),
         warnings.catch_warnings(),
     ):
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         history = gather(store, since, until)
-        standing = sorted((a for _, a in store.standing()), key=lambda a: -LEVELS.index(a.level))
-        sections = _sections(site, store, history, surveys)
-    title = _text(f"{site.site.name} ({site.site.id})" if site.site.name else site.site.id)
+        # An incident may have begun long before the period.
+        stored = [step for _, step in store.alerts(0, store.last_seq())]
+        steps = [step for step in stored if until is None or step.time < until]
+        current = [i for i in saved_incidents(store.state()) if until is None or i.time < until]
+        incidents = group_incidents(steps, since or 0.0, current)
+        head = summary(site, store, history, incidents)
+        if steps != stored:
+            head += note(
+                "Incidents are as they stood at the end of the period. "
+                f"Alerts standing now: {len(store.standing())}."
+            )
+        sections = _sections(site, store, history, incidents, surveys)
+        sections["Alert log"] = tables.alert_log([s for s in steps if s.time >= (since or 0.0)])
+        written = f"Written {minute(now)}. Times are in the zone {identity.timezone}."
+    title = text(f"{identity.name} ({identity.id})" if identity.name else identity.id)
     links = " ".join(f'<a href="#part-{n}">{name}</a>' for n, name in enumerate(sections))
     return "\n".join(
         [
@@ -51,9 +60,9 @@ def render(site: Site, since: float | None, until: float | None, now: float) -> 
             f"<title>{title}: slopewatch report</title>",
             f"<style>\n{files(__package__).joinpath('page.css').read_text()}</style>",
             f"</head>\n<body>\n<h1>{title}</h1>",
-            _note(f"{_period(history)} Written {minute(now)}. All times are UTC."),
-            f"<nav>{links}</nav>\n<h2>Standing alerts</h2>",
-            _alert_table(standing) or _note("No alert stands."),
+            note(_place(site) + written),
+            head,
+            f"<nav>{links}</nav>",
             *(
                 f'<section id="part-{number}">\n<h2>{name}</h2>\n{body}\n</section>'
                 for number, (name, body) in enumerate(sections.items())
@@ -63,83 +72,38 @@ def render(site: Site, since: float | None, until: float | None, now: float) -> 
     )
 
 
+def _place(site: Site) -> str:
+    along_m = [s.chainage_m for s in site.sensors.values() if s.chainage_m is not None]
+    stretch = site.site.position(min(along_m), max(along_m)) if along_m else ""
+    place = ", ".join(filter(None, (site.site.line, site.site.side, stretch)))
+    return f"{place[0].upper()}{place[1:]}. " if place else ""
+
+
 def _sections(
-    site: Site, store: Browser, history: History, surveys: Sequence[SurveyProfile]
+    site: Site,
+    store: Browser,
+    history: History,
+    incidents: Sequence[IncidentRecord],
+    surveys: Sequence[SurveyProfile],
 ) -> dict[str, str]:
-    profiles = _figures(depths.profiles(store, history, surveys), "inclinometer profile")
+    none = "There is no {} in this period.".format
+    placed = layout(site, store, history, incidents[: tables.MOST_INCIDENTS])
+    profiles = figures(depths.profiles(store, history, surveys), none("inclinometer profile"))
     rain = storms.intensity_duration(history, *site.alerts.rain.curve)
+    inverse = forecasts.inverse_velocity(store, history)
     return {
-        "Displacement against depth": profiles + _survey_table(surveys),
-        "Displacement against time": _figures(timelines.movement(history), "movement reading"),
-        "Rain, moisture, suction and factor of safety": _figures(
-            timelines.water(history), "reading of water"
+        "Incidents": tables.incident_list(incidents),
+        "Sensor layout": figures(placed, "No sensor has a chainage_m in the site file."),
+        "Displacement against depth": profiles + tables.survey_table(surveys),
+        "Displacement against time": figures(
+            timelines.movement(site, history), none("movement reading")
         ),
-        "Rain intensity and duration": _figures(rain, "rain reading"),
-        "Inverse velocity": _figures(
-            forecasts.inverse_velocity(store, history), "forecast of failure"
+        "Velocity": figures(timelines.velocity(site, history), none("movement clear of the noise")),
+        "Inverse velocity": figures(inverse, none("forecast of failure")),
+        "Rain, moisture, pore pressure and factor of safety": figures(
+            timelines.water(site, history), none("reading of water")
         ),
-        "TDR traces": _figures(depths.traces(store, history), "TDR trace"),
-        "Battery": _figures(timelines.battery(history), "battery reading"),
-        "Alert log": _alert_log(history),
+        "Rain intensity and duration": figures(rain, none("rain reading")),
+        "TDR traces": figures(depths.traces(store, history), none("TDR trace")),
+        "Battery": figures(timelines.battery(site, history), none("battery reading")),
     }
-
-
-def _period(history: History) -> str:
-    if not history.measurements:
-        return "No readings are stored for this period."
-    span = f"from {minute(history.first)} to {minute(history.last)}"
-    return f"{history.measurements:,} measurements {span}."
-
-
-def _figures(plots: Iterable[Plot], subject: str) -> str:
-    drawn = [
-        f"<figure>{svg}<figcaption>{_text(words)}</figcaption></figure>" for svg, words in plots
-    ]
-    return "\n".join(drawn) or _note(f"There is no {subject} in this period.")
-
-
-def _alert_log(history: History) -> str:
-    table = _alert_table(list(reversed(history.alerts))) or _note("No alert in this period.")
-    if earlier := history.alert_steps - len(history.alerts):
-        table += _note(f"{earlier:,} earlier steps are left out; use --until to see them.")
-    return table
-
-
-def _alert_table(alerts: Sequence[Alert]) -> str:
-    rows = []
-    for alert in alerts:
-        by = alert.details.get("acknowledged_by") if alert.state == "acknowledged" else None
-        state = f"{alert.state} by {by}" if by else alert.state
-        cells = (minute(alert.time), alert.level, state, alert.rule, alert.sensor, alert.message)
-        rows.append(_row(cells, "td", "" if alert.state == "cleared" else alert.level))
-    return _table(_ALERT_HEADINGS, rows)
-
-
-def _survey_table(surveys: Sequence[SurveyProfile]) -> str:
-    rows = []
-    for survey in surveys:
-        who = (survey.casing, minute(survey.time), minute(survey.baseline_time))
-        how = (survey.instrument, survey.operator, survey.constant, survey.gauge_length_m)
-        largest_mm = round(max(map(abs, survey.vectors_mm)), 1)
-        found = (survey.azimuth_deg, largest_mm, survey.shear_depth_m)
-        rows.append(_row((*who, *how, *found, " ".join(survey.doubts.values())), "td"))
-    return _table(_SURVEY_HEADINGS, rows)
-
-
-def _table(headings: Sequence[str], rows: Sequence[str]) -> str:
-    body = "\n".join([_row(headings, "th"), *rows])
-    return f'<div class="table"><table>\n{body}\n</table></div>' if rows else ""
-
-
-def _row(cells: Iterable[object], tag: str, style: str = "") -> str:
-    inner = "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells)
-    return f'<tr class="{_text(style)}">{inner}</tr>'
-
-
-def _note(words: str) -> str:
-    return f'<p class="note">{_text(words)}</p>'
-
-
-def _text(value: object) -> str:
-    words = "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
-    return html.escape(printable(words))
