@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= field_records simulated_slopes cost uplink fleet report solar faults
+BENCHMARKS ?= field_records simulated_slopes cost array_cost uplink fleet report solar faults
 
 .PHONY: demo test lint bench clean
 
