@@ -83,6 +83,8 @@ def _sentence(details: ErrorDetails, owner: type[BaseModel]) -> str:
         case "value_error":
             message = str(context["error"])
             return message if message.endswith((".", "?")) else f"{message}."
+        case "too_long":
+            return f"there are more than the limit of {context['max_length']:,}; remove some."
         case "model_type" | "model_attributes_type" | "dict_type":
             return f"this must be a table of keys, not {given!r:.60}."
     wanted = details["msg"].replace("Input should", "it should").replace("tuple", "list")

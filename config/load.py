@@ -12,7 +12,7 @@ from config.site import Site
 from config.text import read_text
 from config.wiring import wiring_problems
 
-MAX_SITE_FILE_BYTES = 1 << 20
+MAX_SITE_FILE_BYTES = 4 << 20
 _MOST_PROBLEMS_SHOWN = 20
 _Section = TypeVar("_Section", bound=BaseModel)
 

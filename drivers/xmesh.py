@@ -6,7 +6,8 @@ from config.devices.xmesh import XmeshDevice
 from drivers.codecs.xmesh import Fault, Parser, Report, convert
 from drivers.contract import Sample
 
-_MOST_NODES = 1024
+# Room for the largest site, and for strays from a neighbour's network.
+_MOST_NODES = 2048
 _PACKETS_REMEMBERED = 16
 _SEQUENCE_SPAN = 1 << 16
 # A longer jump in the sequence is a restart of the node.

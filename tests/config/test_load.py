@@ -92,3 +92,14 @@ def test_check_exits_by_the_result(slopewatch, tmp_path):
     bad = slopewatch("check", "--config", path)
     assert (bad.status, bad.out) == (2, "")
     assert "Did you mean 'dry'?" in bad.err
+
+
+def test_a_site_holds_two_thousand_sensors_and_no_more(load):
+    def site_with(sensors):
+        node = '# {0}\n[sensors.n{1}]\nkind = "mems"\ndevice = "motes"\nx = "node{1}.x"\n'
+        nodes = [node.format("A long note. " * 50, n) for n in range(sensors - 1)]
+        return "\n".join([GOOD, '[devices.motes]\ndriver = "xmesh"\nport = "motes"', *nodes])
+
+    assert len(load(site_with(2000)).sensors) == 2000
+    with pytest.raises(InputError, match="sensors: there are more than the limit of 2,000"):
+        load(site_with(2001))

@@ -166,7 +166,7 @@ def test_group_filter():
 
 
 def test_the_longest_silent_node_is_forgotten():
-    wire, driver = [packets(still(node), 1)[0] for node in range(1025)], listener()
+    wire, driver = [packets(still(node), 1)[0] for node in range(2049)], listener()
     driver.feed(b"".join(wire), 0)
     assert driver.feed(wire[1], 0) == []
     assert len(driver.feed(wire[0], 0)) == 1
