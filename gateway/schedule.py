@@ -27,8 +27,9 @@ class Schedule:
         self._hurried: set[str] = set()
         self._shed: frozenset[str] = frozenset()
         self._stretch = 1.0
-        # The mode that the next cycle was worked out for, and its time.
-        self._next_cycle: tuple[Mode, float] | None = None
+        # Who is due at each coming time, so that one keen sensor does not cost a look at all.
+        self._slots: dict[float, set[str]] = {}
+        self._slots_mode: Mode | None = None
 
     def interval(self, sensor: str, mode: Mode) -> float:
         every = self._site.sensors[sensor].every
@@ -44,24 +45,23 @@ class Schedule:
 
     def begin_cycle(self) -> None:
         self._last_cycle.clear()
-        self._next_cycle = None
+        self._slots_mode = None
 
     def restrict(self, shed: Collection[str], stretch: float) -> None:
         self._shed, self._stretch = frozenset(shed), stretch
-        self._next_cycle = None
+        self._slots_mode = None
 
     def take_due(self, now: float, mode: Mode) -> Due:
         cycle, self._hurried = self._hurried, set()
         was_set_back, self._looked_at = now < self._looked_at, now
-        if was_set_back or now >= self._next_cycle_time(mode):
-            cycle |= {
-                sensor
-                for sensor in self._site.sensors.keys() - self._shed
-                if _is_due(self._last_cycle.get(sensor), self.interval(sensor, mode), now)
-            }
-        if cycle:
-            self._last_cycle.update(dict.fromkeys(cycle, now))
-            self._next_cycle = None
+        if was_set_back:
+            self._last_cycle = {name: at for name, at in self._last_cycle.items() if at <= now}
+            self._slots_mode = None
+        slots = self._slots_in(mode)
+        for time in [time for time in slots if time <= now]:
+            cycle |= slots.pop(time)
+        self._last_cycle.update(dict.fromkeys(cycle, now))
+        self._book(cycle, mode)
         if not _is_due(self._last_watch, self._site.sampling.watch, now):
             return Due(cycle, set())
         self._last_watch = now
@@ -71,16 +71,19 @@ class Schedule:
         if self._hurried:
             return -math.inf
         watch = _next_slot(self._last_watch, self._site.sampling.watch)
-        return min(watch, self._next_cycle_time(mode))
+        return min(watch, min(self._slots_in(mode), default=math.inf))
 
-    def _next_cycle_time(self, mode: Mode) -> float:
-        if self._next_cycle is None or self._next_cycle[0] != mode:
-            slots = (
-                _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
-                for sensor in self._site.sensors.keys() - self._shed
-            )
-            self._next_cycle = mode, min(slots, default=math.inf)
-        return self._next_cycle[1]
+    def _slots_in(self, mode: Mode) -> dict[float, set[str]]:
+        if self._slots_mode != mode:
+            self._slots, self._slots_mode = {}, mode
+            self._book(self._site.sensors, mode)
+        return self._slots
+
+    def _book(self, sensors: Iterable[str], mode: Mode) -> None:
+        for sensor in sensors:
+            if sensor not in self._shed:
+                time = _next_slot(self._last_cycle.get(sensor), self.interval(sensor, mode))
+                self._slots.setdefault(time, set()).add(sensor)
 
 
 def _next_slot(last: float | None, interval: float) -> float:
