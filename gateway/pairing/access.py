@@ -1,6 +1,6 @@
 """A site's ports and state: through the daemon while it runs, and directly when it does not."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +14,8 @@ from gateway.control.client import NotRunningError, ask
 from gateway.core import Core, recall_since
 from gateway.pairing.jobs import run_job
 from gateway.pairing.zeros import set_zeros
-from gateway.records import Json, Measurement
+from gateway.recall import stored_history
+from gateway.records import Json
 from gateway.station import Zero
 from gateway.store import Store
 from gateway.upkeep.sharing import stopped_store
@@ -66,14 +67,7 @@ class Access:
             state, now = store.state(), self.clock.now()
             since = {n: at for n, at in recall_since(site, state, now).items() if n in zeros}
             # The rules must have seen all that was measured from the old zero, to forget it.
-            core = Core(site, state, _history(store, since))
+            core = Core(site, state, stored_history(store, since))
             set_zeros(core, zeros, now)
             outcome = core.journal.drain()
             store.commit(outcome.records, outcome.state)
-
-
-def _history(store: Store, since: Mapping[str, float]) -> Iterator[Measurement]:
-    for name, start in since.items():
-        for _, record in store.records(since=start, sensors=[name]):
-            if isinstance(record, Measurement):
-                yield record
