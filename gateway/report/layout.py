@@ -107,11 +107,12 @@ def _draw_symbols(axes: Axes, spots: Sequence[_Spot]) -> None:
 
 
 def _draw_names(axes: Axes, spots: Sequence[_Spot], numbers: Mapping[str, list[int]]) -> int:
-    """Those in an incident come first. This gives how many found room."""
+    """Those in an incident come first, and on a large site alone. It gives how many fitted."""
     pixels = axes.figure.dpi / 72
     centres = {s.name: axes.transData.transform((s.chainage_m, s.depth_m)) for s in spots}
     taken = [Bbox([centre, centre]).padded(5 * pixels) for centre in centres.values()]
-    for spot in sorted(spots, key=lambda s: (s.name not in numbers, s.depth_m))[:_MOST_NAMES]:
+    wanted = [spot for spot in spots if spot.name in numbers or len(spots) <= _MOST_NAMES]
+    for spot in sorted(wanted, key=lambda s: (s.name not in numbers, s.depth_m))[:_MOST_NAMES]:
         own = numbers.get(spot.name, [])
         words = f"{spot.name} [{listed([str(n) for n in own], 3)}]" if own else spot.name
         half_x, half_y = 0.31 * _NAME_PT * len(words), 0.55 * _NAME_PT

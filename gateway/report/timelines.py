@@ -97,7 +97,7 @@ def velocity(site: Site, history: History) -> Iterator[Plot]:
             figure,
             "Each dot is the mean velocity over one step of movement that stands clear of the "
             "noise, so a sensor at rest has none. Brief spikes are left out, but daily heat can "
-            "make dots.",
+            "make dots. Upright lines are alarms.",
         )
 
 
