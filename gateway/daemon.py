@@ -146,7 +146,8 @@ class Daemon:
         return delivered and self.keeper.problem is None
 
     def status(self) -> dict[str, Json]:
-        return {"mode": self.core.mode, **self.parts.status()}
+        named = {"name": self.site.site.name} if self.site.site.name else {}
+        return {**named, "mode": self.core.mode, **self.parts.status()}
 
     def reload(self) -> None:
         if self.site_file is None:
@@ -169,8 +170,11 @@ class Daemon:
 
     def commit(self) -> None:
         self._commit_by = time.monotonic() + _CYCLE_LINGER_S if self._buses.reading else math.inf
+        # Parts may answer this commit with alerts, and an incident must not outrun its alert.
+        incidents = self.core.alerts.incidents()
         self.parts.decided(self._recorder.record(self.core.drain()))
         if self.uplink:
+            self.uplink.set_incidents(incidents)
             self.uplink.set_status(self.status())
 
     def _renew_core(self, site: Site) -> None:

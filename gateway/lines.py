@@ -3,11 +3,29 @@
 from collections.abc import Mapping
 
 from gateway.precision import rounded
-from gateway.records import Alert, Forecast, Json, Measurement, ModeChange, Record, iso_time
+from gateway.records import (
+    LEVELS,
+    Alert,
+    Forecast,
+    Incident,
+    Json,
+    Measurement,
+    ModeChange,
+    Record,
+    iso_time,
+)
 
 Line = dict[str, Json]
 
 _LONGEST_PROFILE_SHOWN = 12
+# An incident's fields, and what its alerts call them.
+_CARRIED = {
+    "level": "incident_level",
+    "state": "incident_state",
+    "headline": "headline",
+    "id": "incident",
+    "step": "incident_step",
+}
 
 
 def json_lines(site_id: str, seq: int | None, record: Record) -> list[Line]:
@@ -63,6 +81,45 @@ def _alert(head: Line, alert: Alert) -> Line:
     return line | {key: value for key, value in alert.details.items() if key not in line}
 
 
+def incident_line(site_id: str, incident: Incident) -> Line:
+    line = {
+        "type": "incident",
+        **{key: getattr(incident, key) for key in _CARRIED},
+        "site": site_id,
+        "time": iso_time(incident.time),
+        "began": iso_time(incident.began),
+        "alerts": list(incident.alerts),
+        "sensors": list(incident.sensors),
+    }
+    return line | {key: value for key, value in incident.details.items() if key not in line}
+
+
+def incident_of(alert: Line) -> Line | None:
+    """The incident as this step left it. An alert that names none, or names it badly, has none."""
+    fields = {key: alert.get(name) for key, name in _CARRIED.items()}
+    match fields:
+        case {
+            "id": str(identity),
+            "state": "raised" | "acknowledged" | "cleared" as state,
+            "headline": str(),
+            "step": int(),
+        } if identity and fields["level"] in LEVELS:
+            line = {"type": "incident", **fields, "site": alert["site"], "time": alert["time"]}
+            if state == "acknowledged" and "acknowledged_by" in alert:
+                line["acknowledged_by"] = alert["acknowledged_by"]
+            return line
+    return None
+
+
+def incident_text(incident: Mapping[str, Json]) -> str:
+    """The headline, then what to do or who has answered."""
+    if incident["state"] == "acknowledged":
+        by = f" by {incident['acknowledged_by']}" if incident.get("acknowledged_by") else ""
+        return f"{incident['headline']} Acknowledged{by}."
+    action = f" Action: {incident['action']}" if incident.get("action") else ""
+    return f"{incident['headline']}{action}"
+
+
 def human(line: Mapping[str, Json]) -> str:
     text = " ".join(str(part) for part in (line.get("time"), line.get("site")) if part)
     return printable(f"{text}  {_describe(line)}".lstrip(" "))
@@ -85,6 +142,9 @@ def _describe(line: Mapping[str, Json]) -> str:
             level = line["level"].upper() if line["state"] == "raised" else line["level"]
             about = ", ".join(part for part in (line["rule"], line["sensor"]) if part)
             return f"{level} {line['state']} ({about}): {line['message']}{_advice(line)}"
+        case "incident":
+            text = f"  update: {line['headline']}" if line.get("refresh") else incident_text(line)
+            return f"{text} [{line['id']}]"
         case "reply":
             outcome = "done" if line["ok"] else "refused"
             return (

@@ -142,6 +142,7 @@ class Recorder:
 
         uplink = Uplink(site, confirm)
         uplink.set_status(self._host.status())
+        uplink.set_incidents(self._host.core.alerts.incidents())
         uplink.start()
         return uplink
 

@@ -59,6 +59,7 @@ class DemoFolder:
         example = files("config").joinpath("examples/reference.toml").read_text(encoding="utf-8")
         document: Any = tomlkit.parse(example)
         document["site"].update(id=SITE_ID, state_dir=str(self.path))
+        document["site"].update(name="Ash Bank", side="Down side", origin="42.100 km")
         document["uplink"].update(host=broker[0], port=broker[1], tls=broker[1] == TLS_PORT)
         for device in document["devices"].values():
             device["port"] = str(self.ports / Path(device["port"]).name)

@@ -1,13 +1,13 @@
 """What the demo's subscriber received: the lines worth showing, and the summary."""
 
-import math
 import shutil
 import textwrap
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
 
-from gateway.lines import Line, printable
+from gateway.lines import Line, incident_text, printable
+from gateway.ops.digest import Playback
 from gateway.records import LEVELS, Json, iso_time
 
 # What stands for all the readings, a few times in each story.
@@ -17,7 +17,6 @@ _SAMPLED = {
     ("ipi-1", "displacement"): "moved {:.1f} mm",
 }
 _SAMPLES_SHOWN = 4
-_LEAST_FORECAST_SHOWN_S = 600.0
 _COMPARED = ("shear_depth", "displacement")
 
 
@@ -32,28 +31,20 @@ class Story:
         self._rain_mm = 0.0
         self._sampled: dict[tuple[str, str], float] = {}
         self._next_sample = start
-        self._forecast_left_s = math.inf
+        self.playback = Playback()
         self._last_before_slip: dict[tuple[str, str], Line] = {}
 
-    def add(self, line: Line) -> str | None:
+    def add(self, line: Line) -> list[str]:
         """Count the line, and give what a person watching should see of it."""
         self._counts[line["type"]] += 1
-        match line["type"]:
-            case "reading":
-                return self._add_reading(line)
-            case "mode":
-                return _told(line, "mode", f"{line['mode']}: {line['reason']}")
-            case "forecast":
-                return self._add_forecast(line)
-            case "alert" if line["state"] == "raised":
-                levels: list[str] = [line["level"], self._worst.get(line["id"]) or line["level"]]
-                self._worst[line["id"]] = max(levels, key=LEVELS.index)
-                if line["level"] == "alarm":
-                    self._first_alarm = min(line["time"], self._first_alarm or line["time"])
-                return _told(line, line["level"].upper(), line["message"])
-            case "alert":
-                return _told(line, line["state"], line["message"])
-        return None
+        if line["type"] == "reading":
+            return [sample] if (sample := self._add_reading(line)) else []
+        if line["type"] == "alert" and line["state"] == "raised":
+            levels: list[str] = [line["level"], self._worst.get(line["id"]) or line["level"]]
+            self._worst[line["id"]] = max(levels, key=LEVELS.index)
+            if line["level"] == "alarm":
+                self._first_alarm = min(line["time"], self._first_alarm or line["time"])
+        return [_told(shown, *_words(shown)) for shown in self.playback.add(line)]
 
     def summary(self, site_id: str, truth: Callable[[str, str, float], float]) -> Line:
         """`truth` gives the real value for a sensor, channel and time."""
@@ -97,18 +88,23 @@ class Story:
         values = (words.format(self._sampled[key]) for key, words in _SAMPLED.items())
         return _told(line, "readings", ", ".join(values))
 
-    def _add_forecast(self, line: Line) -> str | None:
-        """The first, and another each time that the time left has fallen to a third."""
-        if line["failure_time"] is None:
-            return None
-        left_s = _seconds(line["failure_time"]) - _seconds(line["time"])
-        if not _LEAST_FORECAST_SHOWN_S <= left_s <= self._forecast_left_s / 3:
-            return None
-        self._forecast_left_s = left_s
-        at, first, last = (
-            (line[key] or "")[11:16] or "?" for key in ("failure_time", "earliest", "latest")
-        )
-        return _told(line, "forecast", f"{line['sensor']}: failure at {at} ({first} to {last})")
+
+def _words(line: Line) -> tuple[str, str]:
+    """A label, and the rest."""
+    match line["type"]:
+        case "mode":
+            return "mode", f"{line['mode']}: {line['reason']}"
+        case "incident":
+            label, _, words = incident_text(line).partition(" ")
+            return label.rstrip(","), words
+        case "forecast" if line["failure_time"]:
+            at, first, last = (
+                (line[key] or "")[11:16] or "?" for key in ("failure_time", "earliest", "latest")
+            )
+            return "forecast", f"{line['sensor']}: failure at {at} ({first} to {last})"
+        case "forecast":
+            return "forecast", f"{line['sensor']}: withdrawn"
+    return line["type"], line["message"]
 
 
 def _told(line: Line, label: str, words: str) -> str:

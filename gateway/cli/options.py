@@ -16,6 +16,9 @@ config_option = click.option(
     help="The site file.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
+every_alert_option = click.option(
+    "--every-alert", is_flag=True, help="Show each alert and forecast, in place of incidents."
+)
 zip_option = click.option(
     "--out",
     type=click.Path(path_type=Path),

@@ -4,7 +4,7 @@ import textwrap
 from datetime import datetime
 from itertools import zip_longest
 
-from gateway.lines import Line, printable
+from gateway.lines import Line, incident_text, printable
 
 WIDTH = 80
 # The prompt takes the 24th row.
@@ -45,24 +45,36 @@ def value_text(sensor: Line) -> str:
 
 
 def _alerts(status: Line, room: int | None) -> list[str]:
-    """Messages shorten before any alert is left out."""
-    alerts = status["alerts"]
+    """Incidents stand for their alerts. Messages shorten before any is left out."""
+    # A daemon that has not restarted since an upgrade gives none.
+    incidents = status.get("incidents", [])
+    covered = {alert for incident in incidents for alert in incident["alerts"]}
+    alerts = incidents + [alert for alert in status["alerts"] if alert["id"] not in covered]
     if not alerts:
         return ["No alert stands."]
+    if room is None:
+        evidence = [alert for alert in status["alerts"] if alert["id"] in covered]
+        return [row for alert in alerts + evidence for row in _alert(alert, status["time"], None)]
     all_sensors = (len(status["sensors"]) + 1) // 2
     least = min(all_sensors, _LEAST_SENSOR_ROWS)
-    for message_rows, kept in ((None, all_sensors), (2, least), (1, least), (0, least)):
+    for message_rows, kept in ((None, all_sensors), (4, least), (2, least), (1, least), (0, least)):
         rows = [row for alert in alerts for row in _alert(alert, status["time"], message_rows)]
-        if room is None or len(rows) <= room - kept:
+        if len(rows) <= room - kept:
             return rows
-    shown = max(1, (room or 0) - least - 1)
-    return [*rows[:shown], f"and {len(alerts) - shown} more alerts: see `slopewatch status --all`"]
+    shown = max(1, room - least - 1)
+    more = f"{len(alerts) - shown} more {alerts[-1]['type']}s"
+    return [*rows[:shown], f"and {more}: see `slopewatch status --all`"]
 
 
 def _alert(alert: Line, now: str, message_rows: int | None) -> list[str]:
     level = alert["level"].upper() if alert["state"] == "raised" else alert["level"]
-    head = f"{level:<{_LABEL}}{alert['id']}, {alert['state']} {age(alert['time'], now)} ago"
-    return [head, *(_wrapped("", alert["message"], message_rows) if message_rows != 0 else [])]
+    if alert["type"] == "incident":
+        when = f", began {age(alert['began'], now)} ago"
+        text = incident_text(alert).removeprefix(f"{alert['level'].upper()} ")
+    else:
+        when, text = f" {age(alert['time'], now)} ago", alert["message"]
+    head = f"{level:<{_LABEL}}{alert['id']}, {alert['state']}{when}"
+    return [head, *(_wrapped("", text, message_rows) if message_rows != 0 else [])]
 
 
 def _facts(status: Line) -> list[tuple[str, str]]:

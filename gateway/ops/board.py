@@ -12,6 +12,7 @@ from rich.text import Text
 
 from gateway.clock import Clock
 from gateway.lines import Line, human, printable
+from gateway.ops.digest import Digest
 from gateway.ops.sites import WatchedSite
 from gateway.ops.standing import urgency
 from gateway.ops.watcher import Watcher
@@ -21,15 +22,17 @@ from gateway.remote.requests import unix_time
 _STYLES = {"alarm": "bold white on red", "warning": "bold yellow", "advisory": "cyan"}
 _RECENT = 3
 _LONGEST_TEXT = 400
+_LONGEST_NAME = 24
 _REDRAW_S = 0.5
 
 
 class Board(logging.Handler):
     """It takes the log too, which would otherwise scribble over the screen."""
 
-    def __init__(self, watcher: Watcher, clock: Clock, console: Console) -> None:
+    def __init__(self, watcher: Watcher, digest: Digest, clock: Clock, console: Console) -> None:
         super().__init__()
         self._watcher = watcher
+        self._digest = digest
         self._clock = clock
         self._console = console
         self._recent: deque[str] = deque(maxlen=_RECENT)
@@ -40,23 +43,27 @@ class Board(logging.Handler):
         self._recent.append(printable(record.getMessage()))
 
     def show(self, lines: list[Line]) -> None:
-        self._recent += [human(line) for line in lines if line["type"] not in ("reading", "status")]
-        if any(line.get("level") == "alarm" and line.get("state") == "raised" for line in lines):
+        # What stands is drawn with its newest figures, so a refresh is not news here.
+        news = [line for line in lines if line["type"] != "status" and "refresh" not in line]
+        news = list(filter(self._digest.shows, news))
+        self._recent += map(human, news)
+        if any(line.get("level") == "alarm" and line.get("state") == "raised" for line in news):
             self._console.bell()
         if time.monotonic() - self._drawn_at >= _REDRAW_S:
             self._drawn_at = time.monotonic()
             self.live.update(Group(*self.rows()), refresh=True)
 
     def rows(self) -> list[Text]:
-        """Alerts take the room that they need; the sites and the latest news share what is left."""
+        """What stands takes the room that it needs; the sites and the news share the rest."""
         now, (width, height) = self._clock.now(), self._console.size
-        alerts = self._watcher.fleet.standing()
-        sites = sorted(filter(_is_known, self._watcher.fleet.sites.values()), key=_worst_first)
+        fleet = self._watcher.fleet
+        alerts = fleet.standing() if self._digest.every_alert else fleet.incidents()
+        sites = sorted(filter(_is_known, fleet.sites.values()), key=_worst_first)
         rows = [*self._heading(alerts, len(sites), now), Text()]
         for shown, alert in enumerate(alerts):
             block = list(self._alert(alert, now))
             if shown and len(rows) + len(block) > height - 5:
-                rows.append(Text(f"and {len(alerts) - shown} more alerts", "bold"))
+                rows.append(Text(f"and {len(alerts) - shown} more", "bold"))
                 break
             rows += block
         news = [Text(), *(Text(text, "dim") for text in self._recent)]
@@ -84,13 +91,16 @@ class Board(logging.Handler):
     def _alert(self, alert: Line, now: float) -> Iterator[Text]:
         style = _STYLES[alert["level"]] if alert["state"] == "raised" else "dim"
         by = f" by {alert['acknowledged_by']}" if alert.get("acknowledged_by") else ""
-        when = f"{alert['state']}{by} {_span(now - unix_time(alert['time']))} ago"
+        is_incident = alert["type"] == "incident"
+        age = _span(now - unix_time(alert["time"]))
+        when = f"{alert['state']}{by}{', as of' if is_incident else ''} {age} ago"
         head = Text.assemble(
             (alert["level"].upper(), style), f"  {alert['site']}  ", printable(when)
         )
         yield head
         action = f"Action: {alert['action']}" if alert.get("action") else ""
-        for text, style in ((alert["message"], ""), (action, "bold"), (alert["id"], "dim")):
+        said = alert["headline" if is_incident else "message"]
+        for text, style in ((said, ""), (action, "bold"), (alert["id"], "dim")):
             body = Text(printable(text[:_LONGEST_TEXT]), style)
             for row in body.wrap(self._console, max(self._console.width - 2, 1)) if text else ():
                 yield Text("  ") + row
@@ -108,7 +118,7 @@ def _worst_first(site: WatchedSite) -> tuple[tuple[int, bool], bool, bool, str]:
 
 def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Text]:
     shown = sites if len(sites) <= room else sites[: room - 1]
-    table = [("Site", "State", "Mode", "Battery", "Last contact", "Next due", "Backlog")]
+    table = [("Site", "State", "Mode", "Battery", "Last contact", "Next due", "Backlog", "Name")]
     for site in shown:
         contact = site.contact
         volts = (contact.status or {}).get("battery_v")
@@ -121,7 +131,8 @@ def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Tex
             due = f"in {span}" if contact.due >= now else f"{span} late"
         mode = printable(contact.mode or "-")[:8]
         backlog = str(contact.backlog) if contact.status else "-"
-        table.append((site.name, contact.state, mode, battery, heard, due, backlog))
+        name = printable(str((contact.status or {}).get("name") or "")[:_LONGEST_NAME])
+        table.append((site.name, contact.state, mode, battery, heard, due, backlog, name))
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for place, cells in enumerate(table):
         yield Text("  ".join(map(str.ljust, cells, widths)).rstrip(), "" if place else "bold")

@@ -9,8 +9,9 @@ from typing import Self
 from config.uplink import UplinkSettings
 from gateway.lines import Line
 from gateway.ops.connection import subscribe
+from gateway.ops.incidents import Incidents
 from gateway.ops.messages import decode
-from gateway.records import Json, iso_time
+from gateway.records import Json, Level, iso_time
 from gateway.remote.requests import Request
 from gateway.remote.signing import checked, seal
 from gateway.uplink.bell import Bell
@@ -30,7 +31,8 @@ class Conversation:
         self._site = site
         self._root = f"{settings.prefix}/{site}/"
         self.status: Line | None = None
-        self.alerts: dict[str, Line] = {}
+        self._alerts: dict[str, Line] = {}
+        self._incidents = Incidents()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -46,12 +48,19 @@ class Conversation:
                 if line["type"] == "status":
                     self.status = line
                 elif line["type"] == "alert":
-                    self.alerts[line["id"]] = line
+                    self._alerts[line["id"]] = line
+                    self._incidents.take(line)
             self._open = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._open.close()
+
+    def level_of(self, identity: str) -> Level | None:
+        """Of an incident or an alert, as the broker has it."""
+        alerts = self._alerts.values()
+        standing = (*alerts, *self._incidents.standing(alerts))
+        return next((line["level"] for line in standing if line["id"] == identity), None)
 
     def send(self, request: Request, key: bytes) -> None:
         """Returns once the broker has it."""

@@ -14,6 +14,10 @@ from gateway.uplink.link import Link, LinkError
 _DEFAULTS = {"keepalive": "60 s", "ack_timeout": "10 s"}
 
 
+class RefusedError(LinkError):
+    """The broker refused a subscription, and the connection goes on."""
+
+
 def broker_settings(host: str, port: int, **settings: Any) -> UplinkSettings:
     """`settings` are further keys of `[uplink]`, such as `prefix` or `tls`."""
     try:
@@ -34,7 +38,7 @@ def subscribe(link: Link, filters: Iterable[str], cancelled: Callable[[], bool])
         link.subscribe(topic)
         link.wait_until(lambda: bool(link.answers), cancelled)
         if refusal := link.answers.pop().refusal:
-            raise LinkError(
+            raise RefusedError(
                 f"The broker at {link.address} refused a subscription to {topic}: "
                 f"{refusal}. Check its access rules for this user."
             )

@@ -8,7 +8,7 @@ from gateway.records import LEVELS, Level, iso_time
 from gateway.remote.requests import unix_time
 
 _MOVEMENT_RULES = ("movement", "rate", "collapse", "shear")
-_WATER_RULES = ("rain", "stability")
+_WATER_RULES = ("rain", "stability", "pore_pressure")
 # A gateway that replaces a dead connection is reported lost for a moment.
 _BLIP_S = 10.0
 _GRACE_SHARE_WHEN_MOVING = 0.2

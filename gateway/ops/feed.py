@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from config.errors import SlopewatchError
 from config.uplink import UplinkSettings
-from gateway.ops.connection import checked_site, subscribe
+from gateway.ops.connection import RefusedError, checked_site, subscribe
 from gateway.ops.inbox import Inbox
 from gateway.uplink.backoff import Backoff
 from gateway.uplink.bell import Bell
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 # Alerts first, so that a broker that drops retained messages past its queue limit keeps these.
 _SUBTOPICS = ("alert/+", "status", "data", "reply")
+# Older access rules lack this one, and alerts carry each step of an incident anyway.
+_OPTIONAL_SUBTOPIC = "incident/+"
 _LONGEST_RECONNECT_S = 5.0
 
 
@@ -33,6 +35,8 @@ class Feed:
         self._root = f"{settings.prefix}/"
         level = "+" if site is None else checked_site(site)
         self._filters = [f"{self._root}{level}/{subtopic}" for subtopic in _SUBTOPICS]
+        self._optional_filter = f"{self._root}{level}/{_OPTIONAL_SUBTOPIC}"
+        self._has_warned = False
         self._session = (client_id, session_s)
         self._cancelled = cancelled
         self._link: Inbox | None = None
@@ -54,13 +58,18 @@ class Feed:
         return self._link is not None and self._link.has_waiting()
 
     def connect(self) -> None:
-        link = Inbox(self._settings, *self._session, self.bell)
+        link = self._subscribed()
         try:
-            link.connect(self._cancelled)
-            subscribe(link, self._filters, self._cancelled)
-        except BaseException:
-            link.close()
-            raise
+            subscribe(link, [self._optional_filter], self._cancelled)
+        except LinkError as error:
+            if not isinstance(error, RefusedError):
+                # Some brokers refuse by hanging up. A session made just now has missed the past.
+                link.close()
+                resumed, link = link.resumed, self._subscribed()
+                link.resumed &= resumed
+            if not self._has_warned:
+                self._has_warned = True
+                log.warning("%s Incidents still come, but not their later figures.", error)
         self._link, self.problem = link, None
         self.connections += 1
 
@@ -100,6 +109,16 @@ class Feed:
             self._link.disconnect(forget_session=forget_session)
             self._link.close()
         self.bell.close()
+
+    def _subscribed(self) -> Inbox:
+        link = Inbox(self._settings, *self._session, self.bell)
+        try:
+            link.connect(self._cancelled)
+            subscribe(link, self._filters, self._cancelled)
+        except BaseException:
+            link.close()
+            raise
+        return link
 
     def _reconnect(self, timeout_s: float) -> None:
         if (wait_s := self._retry_at - time.monotonic()) > 0:

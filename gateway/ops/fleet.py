@@ -1,8 +1,9 @@
 """Messages and the time go in; the lines for ops come out. It opens no connection."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 
-from gateway.lines import Line
+from gateway.lines import Line, incident_of
 from gateway.ops.contact import Contact, danger
 from gateway.ops.gaps import Gap
 from gateway.ops.memory import Memory
@@ -10,7 +11,7 @@ from gateway.ops.messages import decode
 from gateway.ops.repeats import Repeats
 from gateway.ops.sites import WatchedSite, cleared
 from gateway.ops.standing import urgency
-from gateway.records import Level, iso_time
+from gateway.records import Json, Level, iso_time
 from gateway.remote.requests import unix_time
 
 # Stands for every site, in the alert that the broker cannot be reached.
@@ -30,6 +31,11 @@ class Fleet:
         self._changed: set[WatchedSite] = set()
         for name, (step, stands) in memory.documents("alert"):
             self._site(name).standing.restore(step, stands)
+        incidents: defaultdict[str, list[Json]] = defaultdict(list)
+        for name, known in memory.documents("incident"):
+            incidents[name].append(known)
+        for name, site in self.sites.items():
+            site.incidents.restore(incidents[name], site.standing.last_steps())
         # Since the last connection: the alerts that came, and the sites whose gateway is there.
         self._alerts_heard: set[tuple[str, str]] = set()
         self._sites_heard: set[str] = set()
@@ -40,8 +46,13 @@ class Fleet:
             self._site(name).contact.due = now
 
     def standing(self) -> list[Line]:
-        alerts = [alert for site in (self._broker, *self.sites.values()) for alert in site.alerts()]
-        return sorted(sorted(alerts, key=lambda alert: alert["time"], reverse=True), key=urgency)
+        sites = (self._broker, *self.sites.values())
+        return _worst_first(alert for site in sites for alert in site.alerts())
+
+    def incidents(self) -> list[Line]:
+        """Those that stand, with each standing alert that belongs to none."""
+        sites = (self._broker, *self.sites.values())
+        return _worst_first(one for site in sites for one in site.incidents.standing(site.alerts()))
 
     def save(self) -> None:
         while self._changed:
@@ -72,6 +83,9 @@ class Fleet:
             return self._take_data(site, lines, fresh, now)
         if first["type"] == "reply":
             return fresh
+        if first["type"] == "incident":
+            is_current = site.incidents.refresh(first)
+            return [line | {"refresh": True} for line in fresh if is_current]
         if not (retained and site.gaps.highest is None):
             site.gaps.note(lines, now)
         return self._take_alert(site, first, is_new=bool(fresh))
@@ -131,10 +145,11 @@ class Fleet:
         Only where the gateway's status came: a broker that has lost everything proves nothing.
         """
         return [
-            self._withdraw(site, alert_id, now)
+            line
             for site in map(self.sites.__getitem__, self._sites_heard & self.sites.keys())
             for alert_id in list(site.standing.alerts)
             if (site.name, alert_id) not in self._alerts_heard and site.contact.state != "lost"
+            for line in self._withdraw(site, alert_id, now)
         ]
 
     def _site(self, name: str) -> WatchedSite:
@@ -172,12 +187,14 @@ class Fleet:
             self._alerts_heard.add((site.name, step["id"]))
         else:
             self._alerts_heard.discard((site.name, step["id"]))
-        return [step] if is_new else []
+        return [step, *site.incidents.take(step)] if is_new else []
 
     def _erase(self, name: str, subtopic: str, now: float) -> list[Line]:
         site, alert_id = self.sites.get(name), subtopic.removeprefix("alert/")
         if site and subtopic.startswith("alert/") and alert_id in site.standing.alerts:
-            return [self._withdraw(site, alert_id, now)]
+            return self._withdraw(site, alert_id, now)
+        if site and subtopic.startswith("incident/"):
+            site.incidents.erase(subtopic.removeprefix("incident/"))
         if site and subtopic == "status":
             lines = self._judge(site, None, now, "The site's status was erased at the broker.")
             site.contact = Contact()
@@ -185,11 +202,17 @@ class Fleet:
             return lines
         return []
 
-    def _withdraw(self, site: WatchedSite, alert_id: str, now: float) -> Line:
+    def _withdraw(self, site: WatchedSite, alert_id: str, now: float) -> list[Line]:
+        """An incident ends with the last of its alerts."""
         why = "The broker no longer holds this alert; its last step did not arrive."
         line = cleared(site.standing.alerts[alert_id], now, why)
         site.standing.withdraw(alert_id)
-        return line
+        incident = incident_of(line)
+        if not incident or any(a.get("incident") == incident["id"] for a in site.alerts()):
+            return [line]
+        headline = "CLEARED: the broker no longer holds this incident; its end did not arrive."
+        line |= {"incident_state": "cleared", "headline": headline}
+        return [line, *site.incidents.take(line)]
 
     def _judge(
         self, site: WatchedSite, verdict: tuple[Level, str] | None, now: float, ending: str
@@ -198,6 +221,10 @@ class Fleet:
         if lines:
             self._changed.add(site)
         return lines
+
+
+def _worst_first(lines: Iterable[Line]) -> list[Line]:
+    return sorted(sorted(lines, key=lambda line: line["time"], reverse=True), key=urgency)
 
 
 def _gap_line(site: str, gap: Gap, state: str, now: float) -> Line:

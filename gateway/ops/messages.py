@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _MOST_READINGS = 20_000
 _LARGEST_DOCUMENT_BYTES = 1 << 16
 _LONGEST_REASON = 200
-_MARKS_OF_WATCH = ("source", "repeat", "history")
+_MARKS_OF_WATCH = ("source", "repeat", "history", "refresh", "alert")
 _complaints = Allowance(burst=50, every_s=10.0)
 
 
@@ -47,6 +47,16 @@ class _Alert(_Payload):
     sensor: str | None
     message: str
     seq: _Seq | None = None
+
+
+class _Incident(_Payload):
+    id: Annotated[str, Field(min_length=1, max_length=200)]
+    time: Time
+    level: Level
+    state: AlertState
+    step: _Seq
+    headline: str
+    alerts: list[_Short] = []
 
 
 class _Status(_Payload):
@@ -125,6 +135,8 @@ def decode(site: str, subtopic: str, payload: bytes) -> list[Line]:
             return [_line("reply", site, _Reply.model_validate(_document(payload)))]
         if subtopic.startswith("alert/") and payload:
             return [_line("alert", site, _Alert.model_validate(_document(payload)))]
+        if subtopic.startswith("incident/") and payload:
+            return [_line("incident", site, _Incident.model_validate(_document(payload)))]
     except ValidationError as error:
         first = error.errors()[0]
         raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None

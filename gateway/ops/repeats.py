@@ -42,7 +42,7 @@ class Repeats:
             self._pruned_on[site] = today
             self._db.execute("DELETE FROM seen WHERE site = ? AND until_day < ?", (site, today))
         digest = int.from_bytes(hashlib.blake2b(ascii(key).encode(), digest_size=7).digest())
-        seq = 0 if kind in ("alert", "reply") else line["seq"]
+        seq = 0 if kind in ("alert", "incident", "reply") else line["seq"]
         row = (site, seq, digest, today + (_ALERT_DAYS if kind == "alert" else _RECORD_DAYS))
         return self._db.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?, ?)", row).rowcount > 0
 
@@ -54,6 +54,8 @@ def _key(line: Line) -> tuple[object, ...]:
         case "alert":
             # No seq: a step sent while the disk was full comes again once it has one.
             return line["id"], line["time"], line["level"], line["state"], line["message"]
+        case "incident":
+            return line["id"], line["time"], line["step"], line["headline"]
         case "reply":
             return line["id"], line["time"], line["message"]
     return line["type"], line.get("seq"), line.get("time")

@@ -1,10 +1,12 @@
 """All that `watch` knows of one site."""
 
 from dataclasses import asdict
+from functools import partial
 
 from gateway.lines import Line
 from gateway.ops.contact import Contact
 from gateway.ops.gaps import Gap, Gaps
+from gateway.ops.incidents import Incidents
 from gateway.ops.memory import Memory
 from gateway.ops.standing import Standing
 from gateway.records import LEVELS, Json, Level, iso_time
@@ -22,6 +24,7 @@ class WatchedSite:
         self.name = name
         self._memory = memory
         self.standing = Standing(name, memory)
+        self.incidents = Incidents(partial(memory.save, "incident", name))
         self.contact = Contact(**saved["contact"]) if saved else Contact()
         self.gaps = Gaps(**saved["gaps"]) if saved else Gaps()
         self.gaps.missing = [Gap(*gap) for gap in self.gaps.missing]

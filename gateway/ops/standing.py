@@ -24,6 +24,9 @@ class Standing:
     def restore(self, step: Line, stands: bool) -> None:
         (self.alerts if stands else self._ended)[step["id"]] = step
 
+    def last_steps(self) -> list[Line]:
+        return [*self.alerts.values(), *self._ended.values()]
+
     def is_superseded(self, step: Line) -> bool:
         last = self.alerts.get(step["id"]) or self._ended.get(step["id"])
         if last is None:

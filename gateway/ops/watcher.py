@@ -11,13 +11,14 @@ from pathlib import Path
 from config.errors import SlopewatchError
 from config.uplink import UplinkSettings
 from gateway.clock import Clock
-from gateway.lines import Line
+from gateway.lines import Line, incident_of
 from gateway.ops.commanding import new_request
 from gateway.ops.feed import Feed
 from gateway.ops.fleet import Fleet
 from gateway.ops.inbox import PASSING_SESSION_S
 from gateway.ops.memory import Memory
 from gateway.ops.messages import note_malformed
+from gateway.ops.standing import urgency
 from gateway.ops.webhook import Endpoint, Webhook
 from gateway.remote import keys
 from gateway.remote.signing import seal
@@ -36,6 +37,8 @@ _CATCHING_UP_S = (2.0, 600.0)
 _LONGEST_ABSENCE_S = 120.0
 _RESEND_LIFE_S = 86400.0
 
+_Key = tuple[str, str, str]
+
 
 class Watcher:
     def __init__(
@@ -48,7 +51,9 @@ class Watcher:
         grace_s: float,
         key_path: Path | None = None,
         endpoint: Endpoint | None = None,
+        posts_every_alert: bool = False,
     ) -> None:
+        self._posts_every_alert = posts_every_alert
         self._memory = memory
         self._clock = clock
         self._grace_s = grace_s
@@ -81,7 +86,9 @@ class Watcher:
                 self._finish(self._opening(), show)
                 while not self._stopping:
                     messages = self.feed.take(_TICK_S)
-                    self._finish(self._take(messages) + self._tick(len(messages)), show)
+                    lines = self._take(messages) + self._tick(len(messages))
+                    self._page(lines)
+                    self._finish(lines, show)
                 if self.webhook:
                     self.webhook.close(self._clock.now())
                     self._memory.commit()
@@ -89,34 +96,50 @@ class Watcher:
             raise self._memory.failure(error) from None
 
     def _opening(self) -> list[Line]:
-        """Standing alerts first, the worst at the top, even those shown before a restart."""
+        """What stands comes first, the worst at the top, even if it was shown before a restart."""
         lines: list[Line] = []
         until = time.monotonic() + _LONGEST_OPENING_S
         while time.monotonic() < until and (messages := self.feed.take(_OPENING_QUIET_S)):
             lines += self._take(messages)
             if len(lines) > _MOST_OPENING_LINES:
                 break
-        standing = self.fleet.standing()
-        places = {(alert["site"], alert["id"]): place for place, alert in enumerate(standing)}
-        steps = [line for line in lines if line["type"] == "alert"]
-        new = {(step["site"], step["id"]) for step in steps if "history" not in step}
-        steps += [a | {"repeat": True} for a in standing if (a["site"], a["id"]) not in new]
-        steps.sort(key=lambda step: places.get((step["site"], step["id"]), len(places)))
-        return steps + [line for line in lines if line["type"] != "alert"]
+        # As they came, so that a post which a crash repeats has the same body and key.
+        self._page(lines)
+        incidents = [line for line in self.fleet.incidents() if line["type"] == "incident"]
+        standing = {_key(s): s for s in sorted(self.fleet.standing() + incidents, key=urgency)}
+        places = {key: place for place, key in enumerate(standing)}
+        steps = [_with_figures(line, standing.get(_key(line))) for line in lines if _is_step(line)]
+        new = {_key(step) for step in steps if "history" not in step}
+        steps += [line | {"repeat": True} for key, line in standing.items() if key not in new]
+        steps.sort(key=lambda step: places.get(_key(step), len(places)))
+        return steps + [line for line in lines if not _is_step(line)]
 
     def _finish(self, lines: list[Line], show: Callable[[list[Line]], None]) -> None:
         if self.webhook:
-            for line in lines:
-                if line["type"] == "alert" and not line.keys() & {"repeat", "history"}:
-                    self.webhook.add(line)
             self.webhook.tick(self._clock.now())
         show(lines)
         self.fleet.save()
         self._memory.commit()
         self.feed.confirm()
 
+    def _page(self, lines: list[Line]) -> None:
+        if self.webhook:
+            for line in filter(self._is_a_page, lines):
+                self.webhook.add(line)
+
+    def _is_a_page(self, line: Line) -> bool:
+        if not _is_step(line) or "history" in line:
+            return False
+        if line["type"] == "incident":
+            return not self._posts_every_alert
+        return self._posts_every_alert or incident_of(line) is None
+
     def _take(self, messages: list[Message]) -> list[Line]:
-        now, lines = self._clock.now(), []
+        now = self._clock.now()
+        lines: list[Line] = []
+        # Retained alerts come in any order, and only the last step among them is news.
+        recalled: dict[_Key, Line] = {}
+        outdated: set[int] = set()
         self._note_connection(now)
         if now - self._looked_at > _LONGEST_ABSENCE_S:
             # This machine slept, or its output was blocked: the silence is its own.
@@ -125,7 +148,7 @@ class Watcher:
         for topic, payload, retained in messages:
             site, subtopic = self.feed.split(topic)
             try:
-                lines += self.fleet.take(
+                taken = self.fleet.take(
                     site, subtopic, payload, now, retained=retained, late=self._is_catching_up
                 )
             except sqlite3.Error:
@@ -133,7 +156,12 @@ class Watcher:
             # Whatever one site's message does, it would do again at each restart.
             except Exception as error:  # noqa: BLE001
                 note_malformed(topic, error)
-        return lines
+                continue
+            lines += taken
+            if retained and taken and (step := taken[-1])["type"] == "incident" and _is_step(step):
+                outdated.add(id(recalled.get(_key(step))))
+                recalled[_key(step)] = step
+        return [line for line in lines if id(line) not in outdated]
 
     def _note_connection(self, now: float) -> None:
         if self.feed.problem is not None:
@@ -180,3 +208,18 @@ class Watcher:
             self.feed.send_command(site, seal(request, key))
 
         return ask
+
+
+def _is_step(line: Line) -> bool:
+    return line["type"] == "alert" or (line["type"] == "incident" and "refresh" not in line)
+
+
+def _key(line: Line) -> _Key:
+    return line["type"], line["site"], line["id"]
+
+
+def _with_figures(step: Line, present: Line | None) -> Line:
+    """An incident's step may be hours older than its figures."""
+    if present and step["type"] == "incident" and step["step"] == present["step"]:
+        return step | present
+    return step

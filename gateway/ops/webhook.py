@@ -13,7 +13,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from config.errors import InputError
-from gateway.lines import Line, human
+from gateway.lines import Line, human, incident_text, printable
 from gateway.ops.memory import Memory
 from gateway.records import LEVELS
 
@@ -26,7 +26,7 @@ _MOST_WAITING_FOR_A_SITE = 2000
 # These fault the one alert, and its later steps must not wait behind it for ever.
 _REJECTIONS = (400, 413, 422)
 _MOST_REJECTIONS = 10
-# The first waiting step of each alert. Sites take turns, and each sends its worst first.
+# The first waiting step of each alert or incident. Sites take turns, each with its worst first.
 _NEXT = """
 SELECT number, tries, body FROM posts
 WHERE number IN (SELECT min(number) FROM posts GROUP BY site, alert) AND due <= ?
@@ -106,9 +106,10 @@ class Webhook:
     def waiting(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM posts").fetchone()[0])
 
-    def add(self, alert: Line) -> None:
-        site, body = alert["site"], json.dumps(alert | {"text": human(alert)})
-        row = (site, alert["id"], LEVELS.index(alert["level"]), body)
+    def add(self, step: Line) -> None:
+        """Of an alert or an incident."""
+        site = step["site"]
+        row = (site, step["id"], LEVELS.index(step["level"]), json.dumps(_body(step)))
         self._db.execute("INSERT INTO posts (site, alert, rank, body) VALUES (?, ?, ?, ?)", row)
         [count] = self._db.execute("SELECT count(*) FROM posts WHERE site = ?", [site]).fetchone()
         if count > _MOST_WAITING_FOR_A_SITE:
@@ -161,6 +162,16 @@ class Webhook:
                 "The webhook at %s keeps rejecting this, so it is dropped: %s", host, post.body
             )
         self._db.execute("DELETE FROM posts WHERE number = ?", [post.number])
+
+
+def _body(step: Line) -> Line:
+    """An incident is posted as if it were one alert, so a receiver opens and closes it by `id`."""
+    if step["type"] == "alert":
+        return step | {"text": human(step)}
+    alert: Line = step["alert"]
+    own = {key: step[key] for key in ("id", "level", "state", "headline", "action") if key in step}
+    text = printable(f"{incident_text(step)} [{step['id']}] Site {step['site']}, {step['time']}")
+    return alert | own | {"alert_id": alert["id"], "text": text}
 
 
 def _is_one_word(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""Between the core and the uplink: the wish for an open link, and the month's data."""
+"""Between the core and the uplink: the wish for an open link, and what outlasts a restart."""
 
 import math
 
@@ -33,7 +33,7 @@ class Link(Part):
             uplink.hold_open(wanted_until - now)
         # It rides on the next commit, so it costs the card no sync of its own.
         kept = {"month_start": state.month_start, "bytes": state.bytes_this_month}
-        host.core.journal.save(STATE_KEY, kept)
+        host.core.journal.save(STATE_KEY, kept | {"incidents": state.incidents})
 
     def _tell_ops(self, state: LinkState, now: float) -> None:
         alerts, settings = self._host.core.alerts, self._host.site.uplink

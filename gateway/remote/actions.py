@@ -6,7 +6,7 @@ from config.errors import InputError
 from config.explain import suggestion
 from config.values import format_duration
 from gateway.host import Host
-from gateway.records import LEVELS, Measurement, iso_time
+from gateway.records import Measurement, iso_time, rank
 from gateway.remote.requests import Acknowledge, Hold, Read, Request, Resend, Waveform
 from gateway.store import WAVEFORM
 from gateway.uplink import Uplink
@@ -29,15 +29,17 @@ def perform(host: Host, uplink: Uplink, request: Request) -> str:
 
 
 def _acknowledge(host: Host, request: Acknowledge) -> str:
-    for alert in host.core.alerts.standing():
-        is_worse = request.level and LEVELS.index(alert.level) > LEVELS.index(request.level)
-        if alert.id == request.alert and is_worse:
-            raise InputError(
-                f"The alert has risen from {request.level} to {alert.level} since this was sent. "
-                "Read it, and acknowledge it again."
-            )
-    alert = host.core.alerts.acknowledge(request.alert, request.by, host.clock.now())
-    return f"Acknowledged {alert.level} {alert.id}."
+    book = host.core.alerts
+    levels = {incident.id: incident.level for incident in book.incidents()}
+    what = "incident" if request.alert in levels else "alert"
+    level = (levels | {alert.id: alert.level for alert in book.standing()}).get(request.alert)
+    if request.level and rank(level) > rank(request.level):
+        raise InputError(
+            f"The {what} has risen from {request.level} to {level} since this was sent. "
+            "Read it, and acknowledge it again."
+        )
+    book.acknowledge(request.alert, request.by, host.clock.now())
+    return f"Acknowledged {level} {request.alert}."
 
 
 def _hold(host: Host, request: Hold) -> str:

@@ -56,8 +56,9 @@ class _Request(BaseModel):
 
 class Acknowledge(_Request):
     action: Literal["ack"]
+    # The id of an incident or an alert.
     alert: _Text
-    # The level that ops saw. The alert may have grown worse while the command waited.
+    # The level that ops saw. It may have grown worse while the command waited.
     level: Level | None = None
 
 

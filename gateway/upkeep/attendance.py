@@ -16,21 +16,30 @@ _LONGEST_TEXT = 200
 
 
 def acknowledge(site: Site, core: Core, arguments: Mapping[str, Json], now: float) -> Json:
-    """`id` may be any part of an id that only one alert has."""
-    part, standing = arguments["id"], core.alerts.standing()
-    found = [a for a in standing if a.id == part] or [a for a in standing if part in a.id]
+    """`id` may be any part of an id that only one incident, or else only one alert, has."""
+    standing = core.alerts.standing()
     if not standing:
         raise InputError("No alert stands, so there is nothing to acknowledge.")
-    if len(found) != 1:
-        ids = "".join(f"\n  {alert.id}" for alert in found or standing)
-        raise InputError(f"{part!r} fits {len(found)} standing alerts. Give one of these:{ids}")
-    if found[0].rule == TEST_RULE:
+    identity = _identify(arguments["id"], core)
+    if any(a.rule == TEST_RULE and identity in (a.id, a.details["incident"]) for a in standing):
         raise InputError(
             "A test alert proves that alerts reach ops, so only they can acknowledge it. "
             "Ask them to use `slopewatch ops ack`."
         )
-    alert = core.alerts.acknowledge(found[0].id, short_text(arguments["by"]), now)
+    alert = core.alerts.acknowledge(identity, short_text(arguments["by"]), now)
     return json_lines(site.site.id, None, alert)[0]
+
+
+def _identify(part: str, core: Core) -> str:
+    # Each id, and the incident that it is or belongs to.
+    owners = {incident.id: incident.id for incident in core.alerts.incidents()}
+    owners |= {alert.id: alert.details["incident"] for alert in core.alerts.standing()}
+    found = [part] if part in owners else [identity for identity in owners if part in identity]
+    # An incident has the same time in its id as its first alert, and comes first here.
+    if found and all(found[0] in (identity, owners[identity]) for identity in found):
+        return found[0]
+    ids = "".join(f"\n  {identity}" for identity in found or owners)
+    raise InputError(f"{part!r} fits {len(found)} incidents or alerts. Give one of these:{ids}")
 
 
 def mute(site: Site, core: Core, arguments: Mapping[str, Json], now: float) -> Json:

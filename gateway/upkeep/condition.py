@@ -6,10 +6,10 @@ from contextlib import suppress
 from config.site import Site
 from gateway.control.client import NotRunningError, ask
 from gateway.core import Core
-from gateway.lines import Line, json_lines
+from gateway.lines import Line, incident_line, json_lines
 from gateway.power.battery import battery_sensor
 from gateway.precision import rounded
-from gateway.records import LEVELS, Alert, Json, Measurement, iso_time
+from gateway.records import LEVELS, Alert, Incident, Json, Measurement, iso_time
 from gateway.store import Store
 from gateway.upkeep.trial import COMMISSIONED_KEY
 
@@ -31,10 +31,11 @@ def condition(site: Site, now: float) -> Line:
     with Store(site.database, readonly=True) as store:
         state, latest = store.state(), store.latest()
         standing = [alert for _, alert in store.standing()]
-        stopped.update(mode=Core(site, state).mode, backlog=store.backlog())
+        core = Core(site, state)
+        stopped.update(mode=core.mode, backlog=store.backlog())
     if battery := latest.get(battery_sensor(site) or ""):
         stopped["battery_v"] = battery.good("battery_v")
-    return describe(site, now, state, standing, latest, {}) | stopped
+    return describe(site, now, state, standing, latest, {}, core.alerts.incidents()) | stopped
 
 
 def unstarted(site: Site, now: float) -> Line:
@@ -48,6 +49,7 @@ def describe(
     standing: Iterable[Alert],
     latest: Mapping[str, Measurement],
     errors: Mapping[str, str],
+    incidents: Iterable[Incident] = (),
 ) -> Line:
     worst_first = sorted(standing, key=lambda a: (-LEVELS.index(a.level), a.state != "raised"))
     return {
@@ -58,6 +60,7 @@ def describe(
         "commissioned": COMMISSIONED_KEY in state,
         "commissioning": state.get(COMMISSIONED_KEY),
         "broker": site.uplink and f"{site.uplink.host}:{site.uplink.port}",
+        "incidents": [incident_line(site.site.id, incident) for incident in incidents],
         "alerts": [json_lines(site.site.id, None, alert)[0] for alert in worst_first],
         "sensors": [
             {"sensor": name, "device": sensor.device} | _main_reading(latest.get(name))

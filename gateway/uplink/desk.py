@@ -13,7 +13,7 @@ from typing import Any
 
 from config.site import Site
 from config.uplink import UplinkSettings
-from gateway.records import Json
+from gateway.records import Alert, Incident, Json
 from gateway.store import Receipt, Store, StoreError
 from gateway.uplink.bell import Bell
 from gateway.uplink.budget import STATE_KEY, Budget
@@ -57,8 +57,9 @@ class Desk:
 
     def open(self) -> Bell:
         self.store = Store(self.site.database, readonly=True)
-        self.outbox = Outbox(self.store, self.payloads)
-        self.budget = Budget(self.settings, self.store.state().get(STATE_KEY, {}), time.time())
+        kept = self.store.state().get(STATE_KEY, {})
+        self.outbox = Outbox(self.store, self.payloads, kept.get("incidents", ()))
+        self.budget = Budget(self.settings, kept, time.time())
         self.spend(0)
         self._bell = Bell()
         return self._bell
@@ -78,6 +79,14 @@ class Desk:
         self._fields = fields
         self.duty.mode = fields.get("mode", self.duty.mode)
         self.spend(0)
+
+    def set_incidents(self, standing: list[Incident]) -> None:
+        self.outbox.incidents.set_standing(standing)
+        self.spend(0)
+
+    def send_unstored(self, alerts: list[Alert]) -> None:
+        self.is_summoned |= self.outbox.alerts.add_unstored(alerts)
+        self.outbox.incidents.note_endings(alerts)
 
     def send_errand(self, message: Message) -> None:
         self.outbox.add_errand(message)
@@ -107,12 +116,14 @@ class Desk:
         budget.spend(count_bytes, time.time())
         is_critical = self.duty.mode in ("storm", "event")
         outbox.allowance = "all" if not budget.is_tight else "live" if is_critical else "newest"
+        outbox.incidents.steps_only = outbox.allowance == "newest"
         backlog = outbox.backlog()
         self.update(
             backlog=backlog,
             month_start=budget.month_start,
             bytes_this_month=budget.used_bytes,
             thinned=budget.is_tight or (self.state.thinned and backlog > 0),
+            incidents=outbox.incidents.retained(),
         )
 
     def ration_newest(self) -> None:

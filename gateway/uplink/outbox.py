@@ -9,6 +9,7 @@ from gateway.store import Receipt, Spans, Store
 from gateway.store.spans import Span
 from gateway.uplink.alert_queue import AlertQueue
 from gateway.uplink.backoff import Backoff
+from gateway.uplink.incident_queue import IncidentQueue
 from gateway.uplink.link import Message
 from gateway.uplink.packer import Packer
 from gateway.uplink.parcel import Parcel
@@ -24,12 +25,14 @@ Allowance = Literal["all", "live", "newest"]
 
 
 class Outbox:
-    """Alerts; what ops asked for; each sensor's newest reading; new records; then history."""
+    """Alerts; what ops asked for; incidents; each sensor's newest reading; new records; history."""
 
-    def __init__(self, store: Store, payloads: Payloads) -> None:
+    def __init__(self, store: Store, payloads: Payloads, incidents: Iterable[str] = ()) -> None:
+        """`incidents` are the ids that an earlier run may have left on the broker."""
         self._store = store
         self.packer = Packer(store, payloads)
         self.alerts = AlertQueue(payloads)
+        self.incidents = IncidentQueue(payloads, incidents)
         self.allowance: Allowance = "all"
         # Ahead of the store's own copy, which the writer thread brings up to date a little later.
         self._delivered = store.delivered()
@@ -53,6 +56,7 @@ class Outbox:
     def connected(self, *, resumed: bool, largest_bytes: int) -> None:
         """A broker that has forgotten our session may have lost the standing alerts too."""
         self.packer.largest_bytes = largest_bytes
+        self.incidents.connected(resumed=resumed)
         self.refresh()
         self._live_from = self._last_seq + 1
         self._paused = False
@@ -76,6 +80,7 @@ class Outbox:
         self._in_flight.clear()
         self.packer.forget_unanswered()
         self.alerts.restart()
+        self.incidents.disconnected(now)
 
     def refresh(self) -> bool:
         """Take up newly committed records. True if an alert is among them."""
@@ -112,13 +117,15 @@ class Outbox:
         return sum(last - first + 1 for first, last in self._delivered.gaps(self._last_seq))
 
     def is_empty(self) -> bool:
-        return not (self.backlog() or self._owed or self._errands) and self.alerts.is_empty()
+        has_data = self.backlog() or self._owed or self._errands
+        return not has_data and self.alerts.is_empty() and self.incidents.is_empty()
 
     def next_retry(self) -> float:
-        return min(self._retry_at, self.alerts.retry_at)
+        return min(self._retry_at, self.alerts.retry_at, self.incidents.next_retry())
 
     def release(self, now: float) -> None:
         """After a wait, try again: first whatever has not been tried, then what was refused."""
+        self.incidents.release(now)
         if now < self._retry_at:
             return
         self._paused, self._retry_at = False, math.inf
@@ -130,6 +137,8 @@ class Outbox:
     def take_data(self, batches: int = 1) -> Parcel | None:
         """The next parcel. A caller that expects several `batches` must then `end_burst`."""
         errands = self._errands
+        if not errands and (incident := self.incidents.take()):
+            return incident
         parcel = Parcel([], [errands.popleft()]) if errands else self._take_records(batches)
         if parcel:
             self._in_flight.append(parcel)
@@ -146,6 +155,9 @@ class Outbox:
         self._settle(parcel.spans)
         if parcel.alert:
             self.alerts.accept(parcel.alert)
+            return
+        if parcel.is_incident:
+            self.incidents.accept()
             return
         self._in_flight.remove(parcel)
         self._lost_last_time = False
@@ -182,6 +194,7 @@ class Outbox:
         steps = self._store.alerts(first, last)
         self._claimed.update((seq, seq) for seq, _ in steps)
         self.alerts.add(steps)
+        self.incidents.note_endings(alert for _, alert in steps)
         return bool(steps)
 
     def _take_records(self, batches: int) -> Parcel | None:

@@ -12,12 +12,13 @@ from gateway.uplink.waveforms import Summary
 class Parcel:
     """Records, and the messages that must all be accepted for them to count as delivered.
 
-    A reply, a requested waveform and an alert that could not be stored have no spans.
+    A reply, a requested waveform, an incident and an alert that could not be stored have no spans.
     """
 
     spans: list[Span]
     messages: list[Message]
     alert: Alert | None = None
+    is_incident: bool = False
     # The waveforms among the messages, by sensor.
     waveforms: dict[str, Summary] = field(default_factory=dict)
     accepted: int = 0

@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 
 from config.uplink import UplinkSettings
-from gateway.lines import Line, json_lines
-from gateway.records import Alert, Json, Measurement, Record, iso_time
+from gateway.lines import Line, incident_line, json_lines
+from gateway.records import Alert, Incident, Json, Measurement, Record, iso_time
 from gateway.store import WAVEFORM, Layout, Row
 from gateway.store.rows import to_ms, to_text, values_text
 from gateway.uplink import compact
 from gateway.uplink.link import Message
 
 VERSION = 1
+# Of an incident's sensors, or its alerts. An alert may have to wait behind the message.
+_MOST_LISTED = 50
 
 
 class Payloads:
@@ -21,17 +23,23 @@ class Payloads:
         self._site_id = site_id
         self._root = f"{settings.prefix}/{site_id}"
         self.command_topic = f"{self._root}/command"
+        self.incident_topic = f"{self._root}/incident"
         self._data_topic = f"{self._root}/data"
         self._is_compact = settings.encoding == "compact"
         self._is_budgeted = settings.monthly_budget_mb is not None
 
+    def alert_line(self, seq: int | None, alert: Alert) -> Line:
+        return json_lines(self._site_id, seq, alert)[0]
+
     def alert(self, seq: int | None, alert: Alert) -> list[Message]:
-        """A cleared step is retained too, in case the link drops before it is erased."""
-        [line] = json_lines(self._site_id, seq, alert)
-        level = "".join(c if c.isprintable() and c not in "/+#" else "_" for c in alert.id)
-        topic = f"{self._root}/alert/{level}"
-        step = Message(topic, _readable(line | {"v": VERSION}), retain=True)
-        return [step, Message(topic, b"", retain=True)] if alert.state == "cleared" else [step]
+        return _retained(f"{self._root}/alert", alert.id, self.alert_line(seq, alert))
+
+    def incident_line(self, incident: Incident) -> Line:
+        line = incident_line(self._site_id, incident)
+        return line | {key: line[key][:_MOST_LISTED] for key in ("alerts", "sensors")}
+
+    def incident(self, identity: str, line: Line | None) -> list[Message]:
+        return _retained(self.incident_topic, identity, line)
 
     def status(self, fields: Mapping[str, Json]) -> Message:
         return Message(f"{self._root}/status", _readable({"v": VERSION, **fields}), retain=True)
@@ -62,6 +70,16 @@ class Payloads:
         else:
             payload = _as_compact(rows, events, spell)
         return Message(self._data_topic, payload)
+
+
+def _retained(parent: str, identity: str, line: Line | None) -> list[Message]:
+    """None only erases. A cleared step is retained too, in case the link drops before that."""
+    level = "".join(c if c.isprintable() and c not in "/+#" else "_" for c in identity)
+    erasure = Message(f"{parent}/{level}", b"", retain=True)
+    if line is None:
+        return [erasure]
+    step = erasure._replace(payload=_readable(line | {"v": VERSION}))
+    return [step, erasure] if line["state"] == "cleared" else [step]
 
 
 # JSON text: the kind and channels that head its table, and what goes before and after a row's

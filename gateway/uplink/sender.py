@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from config.errors import InputError
 from config.site import Site
-from gateway.records import Alert, Json
+from gateway.records import Alert, Incident, Json
 from gateway.store import Receipt
 from gateway.uplink.contact import FAREWELL_S
 from gateway.uplink.courier import Courier
@@ -28,6 +28,7 @@ class Uplink:
         self._desk = Desk(site, site.uplink, confirm)
         self._thread: threading.Thread | None = None
         self._fields: dict[str, Json] = {}
+        self._incidents: list[Incident] = []
         self._saving_s: float | None = None
 
     def start(self) -> None:
@@ -55,6 +56,12 @@ class Uplink:
         if fields != self._fields:
             self._fields = copy = dict(fields)
             self._desk.post(lambda: self._desk.set_fields(copy))
+
+    def set_incidents(self, standing: list[Incident]) -> None:
+        """The broker is to retain these and no others. A sleeping link stays asleep."""
+        if standing != self._incidents:
+            self._incidents = standing
+            self._desk.post(lambda: self._desk.set_incidents(standing))
 
     def on_command(self, callback: Callable[[bytes, bool], None]) -> None:
         """It gets each payload on `command` and whether that was retained, early ones too.
@@ -94,12 +101,8 @@ class Uplink:
 
     def send_unstored(self, alerts: Iterable[Alert]) -> None:
         """Alerts that could not be stored go first, with a null `seq`. Repeats are ignored."""
-        desk, steps = self._desk, list(alerts)
-
-        def queue() -> None:
-            desk.is_summoned |= desk.outbox.alerts.add_unstored(steps)
-
-        desk.post(queue)
+        steps = list(alerts)
+        self._desk.post(lambda: self._desk.send_unstored(steps))
 
     def hold_open(self, seconds: float) -> None:
         """Open a sleeping link, and keep it open for at least this long."""

@@ -21,3 +21,5 @@ class LinkState:
     bytes_this_month: int = 0
     # The budget is holding records back.
     thinned: bool = False
+    # The incidents that the broker may hold, which a later run must erase if they have ended.
+    incidents: tuple[str, ...] = ()

@@ -151,6 +151,12 @@ class Window:
             self._width_bytes = _NARROWEST_BYTES
 
     def _refuse(self, message: Message, parcel: Parcel | None, reason: str) -> None:
+        if parcel and parcel.is_incident:
+            # Older access rules lack the topic, and the link is sound without it.
+            if not parcel.refused:
+                parcel.refused = True
+                self._outbox.incidents.refuse(reason, time.monotonic())
+            return
         refusal = (
             f"The broker refused {message.topic}: {reason}. Check its access rules and size limits."
         )

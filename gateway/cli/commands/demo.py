@@ -35,6 +35,8 @@ _LONG_SCENARIO_H = 7 * 24
 _LONG_REPORT_EVERY_S = 1800.0
 _BROKER_PATIENCE_S = 30.0
 _RETAINED_WAIT_S = 0.5
+# How many of these arrive depends on the machine's speed. Alerts carry each incident's steps.
+_NOT_RECORDS = ("status", "incident")
 
 
 @click.command("demo")
@@ -72,7 +74,7 @@ def command(
         folder = DemoFolder(directory or scratch / "site")
         stack.enter_context(folder.claimed("demo"))
         if broker:
-            _erase_earlier_alerts(*broker)
+            _erase_earlier_run(*broker)
         host, port = broker or _start_broker(stack, scratch / "broker")
         rig = stack.enter_context(_rig(scenario, folder, start))
         site = folder.write_site((host, port), rig.report_every_s)
@@ -85,9 +87,11 @@ def command(
             if as_json:
                 sys.stdout.write(json.dumps(line) + "\n")
             elif told:
-                click.echo(told)
+                click.echo("\n".join(told))
     summary = story.summary(SITE_ID, partial(_truth, scenario, start, site))
-    click.echo(json.dumps(summary) if as_json else f"\n{summary_text(summary)}")
+    click.echo(
+        json.dumps(summary) if as_json else f"\n{story.playback.tally()}\n{summary_text(summary)}"
+    )
     if directory and not as_json:
         click.echo(f"\nThe site file and the database are in {directory}.")
         _leave_report(site, directory / "report.html")
@@ -123,19 +127,20 @@ def _start_broker(stack: ExitStack, directory: Path) -> tuple[str, int]:
     return broker.host, broker.port
 
 
-def _erase_earlier_alerts(host: str, port: int) -> None:
-    """The broker retains an earlier demo's alerts, and no gateway is left to clear them."""
+def _erase_earlier_run(host: str, port: int) -> None:
+    """The broker retains its alerts and incidents, and no gateway is left to clear them."""
     with Subscriber(host, port, SITE_ID, tls=port == TLS_PORT) as subscriber:
         lines = iter(partial(subscriber.get, _RETAINED_WAIT_S), None)
-        ids = [line["id"] for line in _until_live(lines) if line["type"] == "alert"]
+        left = [line for line in _until_live(lines) if line["type"] in ("alert", "incident")]
     settings = UplinkSettings(host=host, port=port, tls=port == TLS_PORT)
     with (
         closing(Bell()) as bell,
         closing(Link(settings, "slopewatch-demo-eraser", 0, bell)) as link,
     ):
         link.connect(lambda: False)
-        for alert_id in ids:
-            link.publish(Message(f"{settings.prefix}/{SITE_ID}/alert/{alert_id}", b"", retain=True))
+        for line in left:
+            topic = f"{settings.prefix}/{SITE_ID}/{line['type']}/{line['id']}"
+            link.publish(Message(topic, b"", retain=True))
             link.wait_until(lambda: bool(link.answers), lambda: False)
             link.answers.clear()
         link.disconnect()
@@ -178,14 +183,14 @@ def _play(
                 _flush(daemon)
                 next_flush = time + HOUR_S
             while line := subscriber.get(0):
-                if line["type"] != "status":
+                if line["type"] not in _NOT_RECORDS:
                     yield line
         _flush(daemon)
     # The gateway's farewell is the last thing that it publishes.
     while line := subscriber.get(_BROKER_PATIENCE_S):
-        if line["type"] != "status":
+        if line["type"] not in _NOT_RECORDS:
             yield line
-        elif line["state"] != "online":
+        elif line["type"] == "status" and line["state"] != "online":
             return
     raise SlopewatchError("The broker did not pass on all that it took. Check its queue limits.")
 

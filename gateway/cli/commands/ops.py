@@ -71,9 +71,9 @@ def key(site: str, key_file: Path | None) -> None:
 
 
 @_sending
-@click.argument("alert_id")
+@click.argument("alert_id", metavar="ID")
 def ack(alert_id: str, **options: Any) -> None:
-    """Acknowledge an alert."""
+    """Acknowledge an incident, or one alert."""
     if alert_id.startswith(OWN_ID_PREFIX):
         raise InputError(
             "That alert is watch's own, about a gateway that it cannot hear, so no gateway can "
@@ -126,8 +126,7 @@ def _send(options: dict[str, Any], **fields: Json) -> None:
     settings = broker_settings(**uplink_keys(options))
     secret = _key(options["key_file"], site)
     with Conversation(settings, site) as conversation:
-        if isinstance(request, Acknowledge) and request.alert in conversation.alerts:
-            level = conversation.alerts[request.alert]["level"]
+        if isinstance(request, Acknowledge) and (level := conversation.level_of(request.alert)):
             request = request.model_copy(update={"level": level})
         conversation.send(request, secret)
         if wait_s and conversation.status and conversation.status["state"] != "online":

@@ -11,8 +11,9 @@ import click
 from config.errors import InputError
 from config.load import load_site
 from config.values import check_name, parse_duration
-from gateway.cli.options import BrokerAddress, json_option
+from gateway.cli.options import BrokerAddress, every_alert_option, json_option
 from gateway.lines import human, json_lines
+from gateway.ops.digest import Playback
 from gateway.records import Measurement, Record
 from gateway.replay.columns import choose_time
 from gateway.replay.engine import replay
@@ -70,6 +71,7 @@ def _column_option(flag: str, meaning: str, metavar: str = "COL") -> Callable[[A
 )
 @click.option("--broker", type=BrokerAddress(), help="Also publish to this MQTT broker.")
 @click.option("--site", "site_id", metavar="ID", help="The site id to report and publish under.")
+@every_alert_option
 @json_option
 def command(
     file: Path,
@@ -88,6 +90,7 @@ def command(
     decimal: DecimalMark | None,
     broker: tuple[str, int] | None,
     site_id: str | None,
+    every_alert: bool,
     as_json: bool,
 ) -> None:
     """Play a recorded table through the gateway's rules.
@@ -119,7 +122,7 @@ def command(
         own_uplink = site.uplink if site else None
         records = published(records, rehearsal_site(plan.site, name, broker, own_uplink))
     try:
-        _write(records, plan, name, score, as_json)
+        _write(records, plan, name, score, None if as_json else Playback(every_alert))
     finally:
         # Last, so that they do not scroll out of sight.
         for note in dict.fromkeys(table.notes):
@@ -147,18 +150,26 @@ def _site_id(asked: str | None, own: str | None, publishing: bool) -> str:
 
 
 def _write(
-    records: Iterable[Record], plan: Plan, site_id: str, score: Score | None, as_json: bool
+    records: Iterable[Record],
+    plan: Plan,
+    site_id: str,
+    score: Score | None,
+    playback: Playback | None,
 ) -> None:
+    """Without a `playback`, JSON Lines."""
     summary = Summary(site_id, plan.times)
     for seq, record in enumerate(records, start=1):
         summary.add(record)
         if score:
             score.add(record)
-        if as_json:
+        if playback is None:
             sys.stdout.writelines(f"{json.dumps(x)}\n" for x in json_lines(site_id, seq, record))
         elif not isinstance(record, Measurement):
-            click.echo(human(json_lines(site_id, seq, record)[0]))
-    if as_json:
+            for line in playback.add(json_lines(site_id, seq, record)[0]):
+                click.echo(human(line))
+    if playback is None:
         click.echo(json.dumps(summary.line() | ({"score": score.line()} if score else {})))
     else:
-        click.echo(f"\n{summary.text()}" + (f"\n{score.text()}" if score else ""))
+        click.echo(
+            f"\n{playback.tally()}\n{summary.text()}" + (f"\n{score.text()}" if score else "")
+        )

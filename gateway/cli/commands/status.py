@@ -13,10 +13,10 @@ from gateway.upkeep.condition import condition
 
 
 @click.command("status")
-@click.option("--all", "whole", is_flag=True, help="Leave nothing out to fit the screen.")
+@click.option("--all", "whole", is_flag=True, help="Leave nothing out, and list each alert.")
 @config_option
 @json_option
 def command(whole: bool, config_path: Path, as_json: bool) -> None:
-    """Show standing alerts, the gateway and its sensors."""
+    """Show standing incidents, the gateway and its sensors."""
     status = condition(load_site(config_path), SystemClock().now())
     click.echo(json.dumps(status) if as_json else "\n".join(screen(status, whole)))

@@ -17,10 +17,11 @@ import click
 from config.errors import InputError
 from config.text import read_text
 from gateway.cli.broker_options import FILE, Seconds, broker_options, key_option, uplink_keys
-from gateway.cli.options import json_option
+from gateway.cli.options import every_alert_option, json_option
 from gateway.clock import SystemClock
 from gateway.lines import Line, human
 from gateway.ops.connection import broker_settings, checked_site
+from gateway.ops.digest import Digest
 from gateway.ops.memory import Memory, UnusableStateError
 from gateway.ops.watcher import Watcher
 from gateway.ops.webhook import Endpoint
@@ -39,7 +40,14 @@ _LARGEST_TOKEN_BYTES = 8192
     show_default=True,
     help="How late a gateway may be.",
 )
-@click.option("--webhook", metavar="URL", envvar="SLOPEWATCH_WEBHOOK", help="POST each alert here.")
+@every_alert_option
+@click.option(
+    "--webhook",
+    metavar="URL",
+    envvar="SLOPEWATCH_WEBHOOK",
+    help="POST each step of an incident here.",
+)
+@click.option("--webhook-every-alert", is_flag=True, help="POST each step of each alert instead.")
 @click.option("--webhook-token-file", type=FILE, help="A file that holds its bearer token.")
 @click.option(
     "--state-dir",
@@ -51,11 +59,13 @@ _LARGEST_TOKEN_BYTES = 8192
 @broker_options
 @json_option
 def command(site: str | None, key_file: Path | None, as_json: bool, **options: Any) -> None:
-    """Show alerts and status as they arrive; with --json, readings too."""
+    """Show incidents and status as they arrive; with --json, alerts and readings too."""
     logging.basicConfig(format="%(message)s")
     settings = broker_settings(**uplink_keys(options))
     site = None if site is None else checked_site(site)
     endpoint = _endpoint(options["webhook"], options["webhook_token_file"])
+    if options["webhook_every_alert"] and endpoint is None:
+        raise InputError("--webhook-every-alert needs its URL; add --webhook.")
     if key_file and not key_file.is_dir():
         read_key(key_file)
     # A look at the board must not use up what a script or a pager is owed.
@@ -70,6 +80,7 @@ def command(site: str | None, key_file: Path | None, as_json: bool, **options: A
             grace_s=options["grace"],
             key_path=key_file,
             endpoint=endpoint,
+            posts_every_alert=options["webhook_every_alert"],
         )
         try:
             watcher.feed.connect()
@@ -81,7 +92,9 @@ def command(site: str | None, key_file: Path | None, as_json: bool, **options: A
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: watcher.stop()))
         click.echo(f"Watching {site or 'every site'} at {settings.host}:{settings.port}.", err=True)
         is_screen = sys.stdout.isatty() and os.environ.get("TERM") != "dumb" and not as_json
-        watcher.run(_board(watcher, stack) if is_screen else partial(_write, as_json))
+        digest = Digest(options["every_alert"])
+        write = partial(_write, None if as_json else digest)
+        watcher.run(_board(watcher, digest, stack) if is_screen else write)
 
 
 def _endpoint(url: str | None, token_file: Path | None) -> Endpoint | None:
@@ -110,21 +123,21 @@ def _memory(options: dict[str, Any], purpose: object) -> Memory:
         return Memory(None)
 
 
-def _write(as_json: bool, lines: list[Line]) -> None:
-    if as_json:
+def _write(digest: Digest | None, lines: list[Line]) -> None:
+    if digest is None:
         texts = [json.dumps(line) for line in lines]
     else:
-        texts = [human(line) for line in lines if line["type"] != "reading"]
+        texts = [human(line) for line in lines if digest.shows(line)]
     if texts:
         click.echo("\n".join(texts))
 
 
-def _board(watcher: Watcher, stack: ExitStack) -> Callable[[list[Line]], None]:
+def _board(watcher: Watcher, digest: Digest, stack: ExitStack) -> Callable[[list[Line]], None]:
     from rich.console import Console
 
     from gateway.ops.board import Board
 
-    board = Board(watcher, SystemClock(), Console())
+    board = Board(watcher, digest, SystemClock(), Console())
     root = logging.getLogger()
     stack.callback(setattr, root, "handlers", root.handlers)
     root.handlers = [board]

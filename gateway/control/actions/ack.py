@@ -1,4 +1,4 @@
-"""Acknowledge a standing alert on site."""
+"""Acknowledge a standing incident or alert on site."""
 
 from collections.abc import Mapping
 

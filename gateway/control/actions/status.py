@@ -13,9 +13,8 @@ def perform(host: Host, arguments: Mapping[str, Json], reply: Reply) -> None:
     store, core = host.store, host.core
     state = host.keeper.state() | core.journal.pending.state
     latest = store.latest() | core.latest
-    found = describe(
-        host.site, host.clock.now(), state, core.alerts.standing(), latest, host.errors
-    )
+    standing, incidents = core.alerts.standing(), core.alerts.incidents()
+    found = describe(host.site, host.clock.now(), state, standing, latest, host.errors, incidents)
     link = _link(host.uplink.state()) if host.uplink else None
     live = {
         "disk_problem": host.keeper.problem,

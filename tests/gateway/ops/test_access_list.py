@@ -15,7 +15,7 @@ from gateway.daemon import Daemon
 from gateway.ops import Subscriber
 
 LIMIT_S = 60
-OWN = ("alert/x", "status", "data", "reply")
+OWN = ("alert/x", "incident/x", "status", "data", "reply")
 
 
 class User:

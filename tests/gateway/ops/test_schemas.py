@@ -43,7 +43,7 @@ def check_lines(lines):
 
 
 def test_each_is_a_sound_schema():
-    assert len(SCHEMAS) == 9
+    assert len(SCHEMAS) == 10
     for schema in SCHEMAS.values():
         Draft202012Validator.check_schema(schema)
 
@@ -148,7 +148,16 @@ def test_a_gap_is_filled_and_all_that_passes_is_valid(
     finally:
         daemon.stop()
         thread.join(LIMIT_S)
-    assert check_lines(lines) == {"reading", "mode", "alert", "forecast", "status", "reply", "gap"}
+    assert check_lines(lines) == {
+        "reading",
+        "mode",
+        "alert",
+        "incident",
+        "forecast",
+        "status",
+        "reply",
+        "gap",
+    }
     [gap] = [line for line in lines if line["type"] == "gap"]
     assert (gap["first"], gap["last"], gap["state"]) == (last - 1, last, "asked")
 
@@ -164,4 +173,4 @@ def test_a_gap_is_filled_and_all_that_passes_is_valid(
             checked.add(name)
             if name == "command":
                 validator("request").validate(json.loads(document["request"]))
-    assert checked == {"alert", "status", "data", "command", "reply"}
+    assert checked == {"alert", "incident", "status", "data", "command", "reply"}
