@@ -129,7 +129,7 @@ def _spell(layout: Layout, bulk: bool = False) -> _Spelling:
     return table, f"[{sensor},", after, label, len(channels)
 
 
-_spell_cached = lru_cache(1024)(_spell)
+_spell_cached = lru_cache(8192)(_spell)
 _spell_waveform = partial(_spell, bulk=True)
 
 
