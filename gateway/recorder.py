@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from config.site import Site
 from gateway.clock import SteadyClock
 from gateway.host import Host
 from gateway.journal import Outcome
+from gateway.recall import stored_history
 from gateway.records import Alert, Measurement, ModeChange, Record
 from gateway.store import Receipt, StoreError
 from gateway.store.keeper import Keeper
@@ -124,14 +125,10 @@ class Recorder:
 
     def history(self, since: Mapping[str, float]) -> Iterator[Measurement]:
         """Each sensor's measurements from its time on, as far as they can be read."""
-        for name, start in since.items():
-            with suppress(StoreError):
-                for _, record in self.keeper.store.records(since=start, sensors=[name]):
-                    if isinstance(record, Measurement):
-                        yield record
-            for record in self.keeper.held.records:
-                if isinstance(record, Measurement) and record.sensor == name:
-                    yield record
+        yield from stored_history(self.keeper.store, since)
+        for record in self.keeper.held.records:
+            if isinstance(record, Measurement) and record.sensor in since:
+                yield record
 
     def _started(self, site: Site) -> Uplink:
         receipts = self._receipts
