@@ -21,6 +21,8 @@ class Digest:
         # The last line shown: by site and id for an incident, and by site for a forecast.
         self._incidents: dict[tuple[str, str], Line] = {}
         self._forecasts: dict[str, Line] = {}
+        # The newest figures that came too soon to be shown, and when their wait began.
+        self._withheld: dict[tuple[str, str], tuple[Line, float | None]] = {}
 
     def shows(self, line: Line) -> bool:
         match line["type"]:
@@ -36,16 +38,39 @@ class Digest:
                 return self._shows_forecast(line)
         return True
 
+    def overdue(self, now: float) -> list[Line]:
+        """Withheld figures that nothing has followed, so that the last word is never stale."""
+        lines = []
+        for key, (line, since) in list(self._withheld.items()):
+            if since is None:
+                self._withheld[key] = line, now
+            elif now - since >= _REFRESH_EVERY_S:
+                self._note_shown(key, line)
+                lines.append(line)
+        return lines
+
     def _shows_incident(self, line: Line) -> bool:
         key = line["site"], line["id"]
-        if line.get("refresh") and not _is_worth_an_update(line, self._incidents.get(key)):
+        last = self._incidents.get(key)
+        if line.get("refresh") and last is None and line["state"] == "cleared":
             return False
+        if line.get("refresh") and last and line["step"] == last["step"]:
+            _, since = self._withheld.pop(key, (None, None))
+            if line["headline"] == last["headline"]:
+                return False
+            if abs(unix_time(line["time"]) - unix_time(last["time"])) < _REFRESH_EVERY_S:
+                self._withheld[key] = line, since
+                return False
+        self._note_shown(key, line)
+        return True
+
+    def _note_shown(self, key: tuple[str, str], line: Line) -> None:
+        self._withheld.pop(key, None)
         self._incidents.pop(key, None)
         if line["state"] != "cleared":
             self._incidents[key] = line
         if len(self._incidents) > _MOST_REMEMBERED:
             del self._incidents[next(iter(self._incidents))]
-        return True
 
     def _shows_forecast(self, line: Line) -> bool:
         """The first, then another when the time left has fallen to a third, or has run out."""
@@ -84,13 +109,6 @@ class Playback:
         """A row for the summary. An incident counts once, at its highest level."""
         worst = Counter(self._worst.values())
         return "Incidents " + ", ".join(f"{worst[level]} {level}" for level in LEVELS)
-
-
-def _is_worth_an_update(line: Line, last: Line | None) -> bool:
-    if last is None:
-        return bool(line["state"] != "cleared")
-    is_due = abs(unix_time(line["time"]) - unix_time(last["time"])) >= _REFRESH_EVERY_S
-    return bool(line["step"] != last["step"] or (is_due and line["headline"] != last["headline"]))
 
 
 def _left_s(forecast: Line) -> float:

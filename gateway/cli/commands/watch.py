@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
@@ -127,7 +128,8 @@ def _write(digest: Digest | None, lines: list[Line]) -> None:
     if digest is None:
         texts = [json.dumps(line) for line in lines]
     else:
-        texts = [human(line) for line in lines if digest.shows(line)]
+        shown = [*filter(digest.shows, lines), *digest.overdue(time.monotonic())]
+        texts = [human(line) for line in shown]
     if texts:
         click.echo("\n".join(texts))
 
