@@ -3,9 +3,12 @@ import os
 import subprocess
 import sys
 from datetime import datetime
+from itertools import groupby
 
 import pytest
+from paho.mqtt.publish import single
 
+from gateway.ops import Subscriber
 from gateway.ownership import own_state_dir
 from simulators.reference import REPORT_EVERY_S
 from simulators.scenarios import SCENARIOS
@@ -64,6 +67,11 @@ def test_storm_slip_is_seen_truly_and_in_time_with_no_broker_installed(tmp_path,
 
     raised = having(lines, type="alert", state="raised")
     assert {"rain", "stability", "movement", "shear"} <= {alert["rule"] for alert in raised}
+    on_the_slope = sorted((a for a in raised if a["rule"] != "rain"), key=lambda a: a["seq"])
+    assert len({alert["incident"] for alert in on_the_slope}) == 1
+    levels = [level for level, _ in groupby(alert["incident_level"] for alert in on_the_slope)]
+    assert levels == ["advisory", "warning", "alarm"]
+    assert on_the_slope[-1]["headline"].startswith("ALARM Ash Bank, Down side, 42.1")
     first_alarm = min(seconds(alert["time"]) for alert in having(raised, level="alarm"))
     ground = SCENARIOS["storm-slip"].embankment(seconds(summary["start"]))
     ground.advance(seconds(summary["end"]))
@@ -105,9 +113,16 @@ def test_a_second_run_in_one_folder_on_one_broker_tells_the_same_story(
     tmp_path, broker, slopewatch
 ):
     options = ["--scenario", "sudden-slip", "--dir", tmp_path / "a b", "--broker", broker.address]
+    earlier = {"v": 1, "id": "old", "time": "2020-01-01T00:00:00Z", "level": "alarm", "step": 1}
+    payload = json.dumps(earlier | {"state": "raised", "headline": "ALARM"})
+    single("slopewatch/demo/incident/old", payload, 1, True, broker.host, broker.port)
     runs = [slopewatch("demo", "--json", *options) for _ in range(2)]
     assert [run.status for run in runs] == [0, 0]
     (first, _), (second, summary) = (parsed(run.out) for run in runs)
+    with Subscriber(broker.host, broker.port) as subscriber:
+        left = having(iter(lambda: subscriber.get(0.5), None), type="incident")
+    assert left
+    assert {one["id"] for one in left} <= {a["incident"] for a in having(second, type="alert")}
     alerts = [
         sorted((line["time"][10:], line["message"]) for line in having(lines, type="alert"))
         for lines in (first, second)
@@ -159,6 +174,6 @@ def test_the_story_is_short_and_ends_with_a_report(tmp_path, slopewatch, monkeyp
     monkeypatch.setenv("COLUMNS", "80")
     finished = slopewatch("demo", "--scenario", "sudden-slip", "--dir", tmp_path)
     assert (finished.status, finished.err) == (0, "")
-    assert " ALARM " in finished.out
+    assert " ALARM    Ash Bank, Down side, 42.1" in finished.out
     assert len(finished.out.splitlines()) <= 48
     assert "ipi-1, B axis" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -17,6 +17,7 @@ from config.site import Site
 from gateway.clock import SystemClock
 from gateway.daemon import Daemon
 from gateway.ops import Subscriber
+from gateway.ops.commanding import Conversation
 from gateway.records import Channel, Measurement, iso_time
 from simulators.devices.rg15 import Rg15Gauge
 from simulators.terminal import Terminal
@@ -144,6 +145,18 @@ def test_acknowledge_and_hold_are_done_and_logged(rig, caplog):
         assert unknown.status == 1
         assert "No alert 'nothing'" in unknown.err
     assert "(hold) by ann done" in caplog.text
+
+
+def test_an_incident_is_acknowledged_by_its_id_unless_it_has_risen(rig):
+    with rig.running():
+        rig.raise_alert("warning")
+        incident = rig.trial_alert().details["incident"]
+        stale = rig.ask(signed(action="ack", alert=incident, level="advisory"))
+        assert "The incident has risen from advisory to warning" in stale["message"]
+        with Conversation(rig.daemon.site.uplink, "s") as conversation:
+            assert conversation.level_of(incident) == "warning"
+        assert rig.ops("ack", incident)[:2] == (0, f"Acknowledged warning {incident}.\n")
+        assert rig.trial_alert().details["incident_state"] == "acknowledged"
 
 
 def test_read_resend_and_waveform_bring_records(rig):

@@ -122,8 +122,13 @@ def test_a_storm_and_a_slip_give_modes_alerts_and_a_summary(slopewatch, hourly):
     assert sum(summary["mode_seconds"].values()) == 19 * 3600
     text = slopewatch(*arguments).out
     assert "mode storm" in text
-    assert "ALARM" in text
     assert "270.0 mm" in text
+    alerts = [x for x in lines if x["type"] == "alert"]
+    steps = {(x["incident"], x["incident_step"]) for x in alerts}
+    assert (text.count("[incident-"), text.count(" raised (")) == (len(steps), 0)
+    assert "ALARM" in text
+    every = slopewatch(*arguments, "--every-alert").out
+    assert all(x["message"] in every for x in alerts)
 
 
 @pytest.mark.parametrize(

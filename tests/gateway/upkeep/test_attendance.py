@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from gateway.clock import SystemClock
 from gateway.control.client import ask
+from gateway.daemon import Daemon
 
 
 def alerts(bench, rule=None):
@@ -29,7 +31,7 @@ def raise_alarm(bench):
 def test_an_alarm_leads_the_status_and_can_be_acknowledged(bench):
     with bench.running():
         alarm = raise_alarm(bench)
-        assert bench("status").out.splitlines()[1].startswith("ALARM")
+        assert bench("status").out.splitlines()[1].startswith(f"ALARM    {alarm['incident']}")
         assert bench("ack", "nonsense").status == 2
         assert bench("ack", alarm["id"][:-4], "--by", "Sam").status == 0
     [stored] = alerts(bench, alarm["rule"])
@@ -42,6 +44,18 @@ def test_an_acknowledgement_while_stopped_is_there_after_a_start(bench):
     assert "stopped" in bench("ack", alarm["id"]).err
     with bench.running():
         assert alerts(bench, alarm["rule"])[0]["state"] == "acknowledged"
+
+
+def test_an_incident_stands_for_its_alerts_and_is_acknowledged_by_part_of_its_id(bench):
+    with Daemon(bench.site, SystemClock()) as daemon:
+        for rule, level in (("rate", "warning"), ("movement", "alarm")):
+            daemon.core.alerts.hold(1.7e9, rule, "tilt", level, f"By {rule}.")
+    [incident] = json.loads(bench("status", "--json").out)["incidents"]
+    assert (incident["level"], len(incident["alerts"])) == ("alarm", 2)
+    assert "Action:" in bench("status").out
+    assert ["By rate." in bench("status", *more).out for more in ([], ["--all"])] == [False, True]
+    assert "Acknowledged by Sam." in bench("ack", incident["id"][-7:], "--by", "Sam").out
+    assert [alert["state"] for alert in alerts(bench)] == ["acknowledged"] * 2
 
 
 def test_a_mute_set_while_stopped_holds_back_an_alarm_until_it_is_ended(bench):

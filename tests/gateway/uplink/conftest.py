@@ -61,8 +61,11 @@ class Wire:
         self._wait(lambda: link.answers)
 
     def command(self, payload, retain=False):
+        self.send("command", payload, retain)
+
+    def send(self, subtopic, payload, retain=False):
         self._link.answers.clear()
-        self._link.publish(Message("slopewatch/s/command", payload, retain))
+        self._link.publish(Message(f"slopewatch/s/{subtopic}", payload, retain))
         self._wait(lambda: self._link.answers)
 
     def on(self, subtopic):
