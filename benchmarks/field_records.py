@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from benchmarks import textbook
 from benchmarks.scoreboard import FIELD, Figure, show
 from config.rain_alerts import CURVES
+from gateway.alerts.explanations import WOUND_BACK
 from gateway.records import Alert, Forecast, Record
 from gateway.replay.engine import replay
 from gateway.replay.events import read_events
@@ -86,6 +87,23 @@ def kabasan() -> Iterator[Figure]:
         yield Figure(f"Ext.{number} alarm lead", f"{alarm:.0f} min", "5 min", first, alarm >= 5)
         if number == 3:
             yield from _last_forecasts(records, theirs)
+    for minutes in (30, 60):
+        yield _thinned(whole, minutes)
+
+
+def _thinned(whole: Table, minutes: int) -> Figure:
+    """Ext.4 goes slack at failure. The record ends soon after, so its last value is held."""
+    plan = _plan(whole, "0:s", "displacement", "2:m")
+    series, step = _series(plan), minutes * 60
+    phases, warned = range(0, step, 300), 0
+    for phase in phases:
+        readings = series[phase::step]
+        readings += [(readings[-1][0] + step * later, series[-1][1]) for later in (1, 2, 3)]
+        text = "".join(f"{at},{mm}\n" for at, mm in readings)
+        thin = _plan(parse_table(text, "thinned"), "0:s", "displacement", "1")
+        warned += bool(_raised(list(replay(thin.site, thin.samples())), "warning", "alarm"))
+    name = f"Ext.4 read every {minutes} min: starting times that give a warning"
+    return Figure(name, f"{warned} of {len(phases)}", "all", "", warned == len(phases))
 
 
 def _last_forecasts(records: Sequence[Record], theirs: textbook.Series) -> Iterator[Figure]:
@@ -114,10 +132,10 @@ def cleveland() -> Iterator[Figure]:
         records, series = list(replay(plan.site, plan.samples())), _series(plan)
         serious = _raised(records, "warning", "alarm")
         count["collapse"] += sum(a.rule == "collapse" for a in _raised(records, "alarm"))
-        resets = (
-            datetime.fromtimestamp(a.time, UTC) for a in _raised(records, "advisory") + serious
-        )
+        resets = (datetime.fromtimestamp(a.time, UTC) for a in serious)
         count["reset"] += sum(day.month == 10 and day.day <= 7 for day in resets)
+        advisories = _raised(records, "advisory")
+        count["wound"] += sum(a.details.get("explanation") == WOUND_BACK for a in advisories)
         soon = [at for at, fails in textbook.inverse_velocity(series) if fails - at <= 7 * _DAY_S]
         count["textbook"] += textbook.episodes(soon, 7 * _DAY_S)
         for year in sorted({_water_year(at) for at, _ in series}):
@@ -136,7 +154,8 @@ def cleveland() -> Iterator[Figure]:
     )
     theirs = f"{count['textbook']} episodes, within 7 days"
     yield Figure("Collapse alarms", str(collapse), "6", theirs, collapse <= 6)
-    yield Figure("Alerts from the yearly reset", str(count["reset"]), "0", "", not count["reset"])
+    said = f"{count['reset']}; {count['wound']} advisories say that it was wound back"
+    yield Figure("Warnings from the yearly reset", said, "0", "", not count["reset"])
     quiet, alarms = count["quiet"], count["quiet alarms"]
     yield Figure(f"Alarms in {quiet} quiet years", str(alarms), "0", "", not alarms)
     said = f"{most_warnings}; {count['quiet alerted']} years have one"

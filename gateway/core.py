@@ -58,10 +58,15 @@ class Core:
         }
         situation = Situation(site, self.alerts, self._modes, self.journal, state)
         self._rechecks = situation.rechecks
-        self._rules = Rules(situation, self._rainfall)
+        self._followers = situation.followers
+        self._by_name = {name: Station(name, site, state) for name in site.sensors}
+        self._rules = Rules(situation, self._by_name, self._rainfall)
         self._stations: dict[str, list[Station]] = {}
-        for name, sensor in site.sensors.items():
-            self._stations.setdefault(sensor.device, []).append(Station(name, site, state))
+        self._by_field: dict[tuple[str, str], list[Station]] = {}
+        for station in self._by_name.values():
+            device = station.settings.device
+            self._stations.setdefault(device, []).append(station)
+            self._by_field.setdefault((device, station.main_field), []).append(station)
         self._cursors: dict[str, Cursor | None] = {
             device: state.get(f"cursor/{device}") for device in self._stations
         }
@@ -98,7 +103,7 @@ class Core:
         if self._first_time("tick"):
             self.alerts.retire(now, self._site.sensors)
         self._rules.silence.tick(now)
-        self._update_mode(now)
+        self._judge_places(now)
         due = self._schedule.take_due(now, self.mode)
         for name in sorted(due.cycle.union(due.watch, self._rechecks.take_due(now))):
             device = self._site.sensors[name].device
@@ -118,7 +123,7 @@ class Core:
 
     def finish(self, device: str, error: str | None, now: float) -> None:
         self._rules.silence.finished(device, sorted(self._busy.pop(device, ())), error, now)
-        self._update_mode(now)
+        self._judge_places(now)
 
     def still_reading(self, devices: Iterable[str]) -> None:
         """Reads that an earlier core began, which will end with `finish` here."""
@@ -138,13 +143,12 @@ class Core:
         self._schedule.restrict(shed, stretch)
 
     def station(self, sensor: str) -> Station:
-        device = self._site.sensors[sensor].device
-        return next(station for station in self._stations[device] if station.name == sensor)
+        return self._by_name[sensor]
 
     def forget_movement(self, sensor: str) -> None:
         """The sensor has a new zero, so its next reading must not be taken for a jump."""
-        if sensor in self._rules.movement:
-            self._rules.movement[sensor].follower.expect_new_zero()
+        if sensor in self._followers:
+            self._followers[sensor].expect_new_zero()
 
     def clock_stepped(self, step_s: float) -> None:
         """The clock was set: keep every window and hold time as long as it really is."""
@@ -155,27 +159,36 @@ class Core:
             rainfall.shift(step_s)
 
     def take(self, device: str, sample: Sample, now: float) -> None:
-        for station in self._stations.get(device, ()):
+        for station in self._candidates(device, sample):
             if station.is_in(sample):
                 try:
                     self._observe(station, sample, now)
                 except Exception:  # noqa: BLE001  One sensor's fault must not blind the others.
                     self._rules.report_fault(station.name, "The reduction", now)
-            elif sample.sensor is None and not self._reports_unasked(device):
+            elif sample.sensor is None:
                 self._note_absent_field(station, sample)
         if sample.cursor is not None:
             self._cursors[device] = sample.cursor
             self.journal.save(f"cursor/{device}", dict(sample.cursor))
-        self._update_mode(now)
+        self._judge_places(now)
+
+    def _candidates(self, device: str, sample: Sample) -> Iterable[Station]:
+        """The stations that a sample may be for, found without a walk through a large array."""
+        if sample.sensor is not None:
+            named = self._by_name.get(sample.sensor)
+            return [named] if named and named.settings.device == device else []
+        if self._reports_unasked(device):
+            return [one for key in sample.values for one in self._by_field.get((device, key), ())]
+        return self._stations.get(device, ())
 
     def _recall(self, history: Iterable[Measurement]) -> None:
         for seen in history:
             if seen.sensor in self._rainfall and "rain" in seen.channels:
                 self._rainfall[seen.sensor].recall(seen)
-            elif seen.sensor in self._rules.movement:
-                self._rules.movement[seen.sensor].follower.recall(seen)
-        for name, rules in self._rules.movement.items():
-            rules.follower.end_recall(self.station(name).baseline is not None)
+            elif seen.sensor in self._followers:
+                self._followers[seen.sensor].recall(seen)
+        for follower in self._followers.values():
+            follower.end_recall()
 
     def _observe(self, station: Station, sample: Sample, now: float) -> None:
         name = station.name
@@ -189,15 +202,20 @@ class Core:
         if sample.time is not None or name in self._owed or _must_be_kept(seen):
             self._store(name)
         decided = len(self.journal.pending.records)
-        self._rules.observe(seen, now)
+        is_evidence = self._rules.observe(seen, now)
         self._update_mode(now)
-        if len(self.journal.pending.records) > decided:
+        if is_evidence or len(self.journal.pending.records) > decided:
             self._store(name)
 
     def _store(self, sensor: str) -> None:
         self._owed.discard(sensor)
         if sensor in self._unstored:
             self.journal.add(self._unstored.pop(sensor))
+
+    def _judge_places(self, now: float) -> None:
+        self._rules.judge_places(now)
+        self.alerts.complete_headlines()
+        self._update_mode(now)
 
     def _update_mode(self, now: float) -> None:
         self.muting.tick(now)

@@ -14,6 +14,9 @@ from gateway.journal import Journal
 from gateway.records import Channel, Json, Measurement
 from gateway.sensors.contract import Memory, Reducer
 
+# The number is still the best that there is, and a slip must not hide behind a dead thermometer.
+_USABLE_FLAGS = ("incomplete", "uncorrected", "baseline_reset")
+
 
 class Zero(TypedDict, total=False):
     # Without one, the sensor's next sound reading becomes the baseline.
@@ -44,6 +47,11 @@ class Station:
     def baseline(self) -> Json:
         return self._memory.baseline
 
+    @property
+    def baseline_time(self) -> float | None:
+        """When a person set it, if one did."""
+        return self._zeroed.get("time")
+
     def start_from(self, zero: Zero, now: float, journal: Journal) -> None:
         baseline, had_one = zero.get("baseline"), self._memory.baseline is not None
         self._memory, self._carried = Memory(baseline), zero.get("carried", {})
@@ -54,6 +62,22 @@ class Station:
         journal.save(f"running/{self.name}", None)
         journal.save(f"carried/{self.name}", self._carried or None)
         journal.save(f"zeroed/{self.name}", self._zeroed)
+
+    def gauges(self, seen: Measurement) -> list[complex | None] | None:
+        """A movement sensor's reading as x + iy, for each gauge from the top, if it is usable."""
+        if seen.kind == "mems":
+            x, y = seen.good("tilt_x", _USABLE_FLAGS), seen.good("tilt_y", _USABLE_FLAGS)
+            return None if x is None or y is None else [complex(x, y)]
+        if (moved := seen.good("displacement", _USABLE_FLAGS)) is None or self.baseline is None:
+            return None
+        # A string's channels hide every gauge above a dead one, so its reducer is asked.
+        string = getattr(self._reducer, "gauges_mm", None)
+        return string(seen.raw, self.baseline) if string else [complex(moved)]
+
+    def reading_at_baseline(self) -> complex:
+        """Not 0 where a node or wire carries the movement of the one that it replaced."""
+        x: float = self._carried.get("tilt_x") or self._carried.get("displacement") or 0.0
+        return complex(x, self._carried.get("tilt_y") or 0.0)
 
     def is_in(self, sample: Sample) -> bool:
         return self.main_field in sample.values and sample.sensor in (None, self.name)

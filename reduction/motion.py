@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from reduction.inverse_velocity import Window, failure_window
 from reduction.noise import Point, Quantum, Scatter
-from reduction.spikes import SpikeFilter, along
+from reduction.spikes import SpikeFilter
 from reduction.thermal import ThermalDrift
 from reduction.track import Rate, Track
 
@@ -48,9 +48,10 @@ class Motion:
     track: Track = field(default_factory=Track)
     # The last three readings, believed or not.
     readings: list[Point] = field(default_factory=list)
-    # What resets of the instrument have taken off its reading, and the last of those steps.
+    # What new baselines have taken off its reading.
     offset: complex = 0j
-    last_reset: Point | None = None
+    # The jump that the newest reading confirmed, if it did.
+    step: complex = 0j
     rest: Point | None = None
     moved: Moved = field(default_factory=Moved)
     rate: Rate | None = None
@@ -60,10 +61,9 @@ class Motion:
     def interval_s(self) -> float:
         return self.readings[-1][0] - self.readings[-2][0] if len(self.readings) > 1 else 0.0
 
-    def add(
-        self, point: Point, tuning: Tuning, celsius: float | None = None, zero: complex = 0j
-    ) -> bool:
-        """Whether the reading is believed. `zero` is where an instrument that was reset reads."""
+    def add(self, point: Point, tuning: Tuning, celsius: float | None = None) -> bool:
+        """Whether the reading is believed."""
+        self.step = 0j
         if self.readings and point[0] <= self.readings[-1][0]:
             return False
         if self.readings:
@@ -71,14 +71,15 @@ class Motion:
         self.readings = [*self.readings[-2:], point]
         if len(self.readings) == 3 and self._is_calm(tuning):
             self.scatter.add(self.readings[0], self.readings[1], point, tuning.least / 6)
-        before = self.spikes.believed[-1][1] if self.spikes.believed else point[1]
+        before = self.spikes.believed[-1][1] if self.spikes.believed else None
         believed = self.spikes.add(point, self.gate(tuning), not self._is_calm(tuning))
-        return self._follow(believed, before, tuning, celsius, zero)
+        return self._follow(believed, before, tuning, celsius)
 
-    def believe(self, tuning: Tuning, zero: complex = 0j) -> None:
+    def believe(self, tuning: Tuning) -> None:
         """Take the doubted readings as true, on evidence from elsewhere."""
-        before = self.spikes.believed[-1][1]
-        self._follow(self.spikes.believe(), before, tuning, None, zero)
+        before, jump = self.spikes.believed[-1][1], self.spikes.jump()
+        self._follow(self.spikes.believe(), before, tuning, None)
+        self.step = jump
 
     def splice(self, position: complex) -> None:
         """The sensor has a new zero: it now reads `position` where it last read something else."""
@@ -87,6 +88,13 @@ class Motion:
             self.offset -= step
             self.spikes = SpikeFilter([(at, old + step) for at, old in self.spikes.believed])
             self.readings = [(at, old + step) for at, old in self.readings]
+
+    def start_again(self) -> None:
+        """Measure from here, and keep what has been learnt of the sensor's noise."""
+        time, position = self.spikes.believed[-1]
+        self.spikes, self.rest, self.step = SpikeFilter([(time, position)]), None, 0j
+        self.track.start_again((time, position + self.offset - self.thermal.drift))
+        self.moved, self.rate, self.forecast = Moved(noise=self.moved.noise), None, None
 
     def shift(self, step_s: float) -> None:
         self.track.shift(step_s)
@@ -102,18 +110,13 @@ class Motion:
         return not (self.rate and self.rate.is_clear and abs(self.rate.velocity) >= tuning.slow)
 
     def _follow(
-        self,
-        points: list[Point],
-        before: complex,
-        tuning: Tuning,
-        celsius: float | None,
-        zero: complex,
+        self, points: list[Point], before: complex | None, tuning: Tuning, celsius: float | None
     ) -> bool:
         if not points:
             return False
-        jumped = abs(points[0][1] - before) > self.gate(tuning)
-        if jumped and len(points) > 1 and self._is_reset(before, points[0], zero, tuning):
-            self.offset -= points[0][1] - before
+        jumped = before is not None and abs(points[0][1] - before) > self.gate(tuning)
+        if before is not None and len(points) > 1:
+            self.step = points[-1][1] - before
         time, position = points[-1]
         calm = self._is_calm(tuning)
         if celsius is not None:
@@ -124,28 +127,6 @@ class Motion:
             self.track.add(point, tuning.least, self.quantum.size, tuning.period_s, calm)
         self._judge(point, tuning)
         return True
-
-    def _is_reset(self, before: complex, point: Point, zero: complex, tuning: Tuning) -> bool:
-        """Ground does not jump back. A step that undoes a recent reset ends a dropout."""
-        (time, after), gate = point, self.gate(tuning)
-        step, earlier = after - before, self.last_reset
-        is_fresh = earlier and time - earlier[0] < tuning.period_s
-        if earlier and is_fresh and abs(step + earlier[1]) <= gate + 0.1 * abs(step):
-            self.last_reset = None
-            return True
-        recent = self.track.scales[0].points[:-1]
-        if (
-            sum(abs(after + self.offset - self.thermal.drift - was) <= gate for _, was in recent)
-            > 2
-        ):
-            # It is only coming back from a brief excursion.
-            return False
-        to_zero = min(abs(after), abs(after - zero)) <= min(gate + 0.1 * abs(step), abs(step) / 3)
-        is_axis = not (before.imag or after.imag)
-        rewound = is_axis and 0 <= along(after, before or 1) <= 0.8 * abs(before)
-        if to_zero or rewound:
-            self.last_reset = time, step
-        return to_zero or rewound
 
     def _judge(self, point: Point, tuning: Tuning) -> None:
         time, position = point

@@ -27,6 +27,10 @@ class Scatter:
     def sigma(self) -> float:
         return math.sqrt(self.variance)
 
+    @property
+    def is_settled(self) -> bool:
+        return self.count > _EARLY_COUNT
+
     def add(self, before: Point, point: Point, after: Point, least: float) -> None:
         """An outlier counts as three sigmas, or as `least` if that is more."""
         share = (point[0] - before[0]) / (after[0] - before[0])
@@ -37,7 +41,8 @@ class Scatter:
             self.early.append(square)
             # Until a jump cannot be the median, only the smallest is safe to believe.
             typical = median_low(self.early) if self.count > 4 else min(self.early)
-            self.variance = typical / _MEDIAN_SQUARE
+            # A jump spoils two in a row.
+            self.variance = typical / _MEDIAN_SQUARE if self.count > 2 else 0.0
             return
         self.early.clear()
         clipped = min(square, max(_CLIP_SIGMAS**2 * self.variance, least * least))

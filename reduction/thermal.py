@@ -1,5 +1,6 @@
 """Drift with temperature, learnt from a sensor's own daily swings."""
 
+import math
 from dataclasses import dataclass
 
 _DAY_S = 86400.0
@@ -8,6 +9,9 @@ _MEMORY_S = 30 * _DAY_S
 _LEARNS_FOR_S = 2 * _DAY_S
 # As much evidence against any drift as half a day of 1 degree C off the mean.
 _DOUBT = 0.5 * _DAY_S
+# Failed thermometers give codes such as 85 and -127, or leap as no box in the open does.
+_POSSIBLE_C = (-50.0, 75.0)
+_LEAP_C, _FASTEST_C_PER_S = 15.0, 10 / 3600
 
 
 @dataclass(slots=True)
@@ -24,8 +28,16 @@ class ThermalDrift:
     # The drift so far. It is summed step by step, so a new coefficient causes no jump.
     drift: complex = 0j
 
+    @property
+    def is_learnt(self) -> bool:
+        return self.learnt_s >= _LEARNS_FOR_S
+
+    def is_believable(self, time: float, celsius: float) -> bool:
+        most = math.inf if self.time is None else _LEAP_C + _FASTEST_C_PER_S * (time - self.time)
+        return _POSSIBLE_C[0] <= celsius <= _POSSIBLE_C[1] and abs(celsius - self.celsius) <= most
+
     def per_celsius(self, most: float) -> complex:
-        if self.learnt_s < _LEARNS_FOR_S:
+        if not self.is_learnt:
             return 0j
         slope = self.covariance / (self.variance + _DOUBT)
         return slope if abs(slope) <= most else slope * most / abs(slope)

@@ -75,6 +75,11 @@ class Track:
                 return
             point = (point[0] + points[-2][0]) / 2, (point[1] + points[-2][1]) / 2
 
+    def start_again(self, point: Point) -> None:
+        for scale in self.scales:
+            scale.points, scale.is_half_way = [point], False
+            scale.rate, scale.failure_times = None, []
+
     def noise(self, index: int) -> float:
         """Averaging does no better than on white noise, and a new scale is given no credit."""
         sigma = 0.0
@@ -101,7 +106,7 @@ class Track:
             return []
         forecasting = [scale for scale in moving if scale.failure_times]
         times = [at for scale in forecasting[:_SCALES_IN_A_FORECAST] for at in scale.failure_times]
-        return [time for time in times if _is_borne_out(time, moving[0])]
+        return [time for time in times if all(_is_borne_out(time, one) for one in moving)]
 
     def soonest_failure(self, least: float) -> float | None:
         """From the last two steps alone, if the speed has just leapt: longer fits lag behind."""
@@ -169,12 +174,12 @@ def _forecast(points: list[Point], rate: Rate, sigma: float) -> list[float]:
     return failure_times(path, _STEP_SIGMAS * sigma)
 
 
-def _is_borne_out(failure_time: float, finest: Scale) -> bool:
+def _is_borne_out(failure_time: float, scale: Scale) -> bool:
     """A slope that has settled at a higher speed looks, in long means, as if it were gaining."""
-    (first, a), (middle, b), (last, c) = finest.points[-_WINDOW::2]
-    if finest.rate is None or failure_time <= last:
+    (first, a), (middle, b), (last, c) = scale.points[-_WINDOW::2]
+    if scale.rate is None or failure_time <= last:
         return True
     gain = (failure_time - (first + middle) / 2) / (failure_time - (middle + last) / 2)
     before, after = abs(b - a) / (middle - first), abs(c - b) / (last - middle)
-    doubt = _STEP_SIGMAS * finest.rate.noise / (last - middle)
+    doubt = _STEP_SIGMAS * scale.rate.noise / (last - middle)
     return gain < _TELLING_GAIN or after + doubt > before * (1 + (gain - 1) / 10)

@@ -20,6 +20,8 @@ _LATCHED = ("movement", "shear")
 _SLOW_TO_FALL = ("rain", "stability", "pore_pressure", "movement", "rate", "collapse", "shear")
 # For this long after a person was told, more of the same is not news.
 _OLD_NEWS_S = {"advisory": 86400.0, "warning": 3600.0, "alarm": 3600.0}
+# An alarm that nobody has answered says all that there is to say for longer.
+_RINGING_S = 6 * 3600.0
 
 
 class AlertBook:
@@ -32,6 +34,7 @@ class AlertBook:
         # By rule, cause and sensor ("" for the whole site).
         self._index: dict[tuple[str, str, str], Standing] = {}
         self._last_ids: dict[str, int] = {}
+        self._has_published = False
         self.muted: frozenset[str] = frozenset()
         self._restore(state)
 
@@ -83,6 +86,9 @@ class AlertBook:
             and level == incident.told.level
             and self._is_old_news(incident, time, level)
         )
+        # The first sign that the ground has gone is news, whatever was said before.
+        if is_first and (rule, level) == ("silence", "alarm"):
+            has_spread |= sum(one.alert.rule == rule for one in incident.alerts) == 1
         if is_first or has_spread or rank(level) > rank(standing.alert.level):
             self._announce(standing, key, time, has_spread)
         elif level != before:
@@ -105,10 +111,17 @@ class AlertBook:
             return False
         incident = self._incidents.open[standing.incident]
         is_answered = incident.told.state == "acknowledged" and incident.stepped_at != time
-        if not (self._is_old_news(incident, time, "warning") or (is_sudden and is_answered)):
-            return (standing.alert.time, standing.alert.state) == (time, "raised")
-        self._announce(standing, sensor, time, is_worse=True)
-        return True
+        is_due = self._is_old_news(incident, time, "warning" if is_sudden else "alarm") or (
+            is_sudden and is_answered
+        )
+        if is_due:
+            self._announce(standing, sensor, time, is_worse=True)
+        return is_due
+
+    def told_at(self, rule: str, sensor: str) -> float | None:
+        """When a person was last told of this sensor's incident, or answered it."""
+        standing = self._index.get((rule, "", sensor))
+        return self._incidents.open[standing.incident].stepped_at if standing else None
 
     def notify(
         self, time: float, rule: str, sensor: str | None, level: Level, message: str, cause: str
@@ -133,6 +146,16 @@ class AlertBook:
             if now - (standing.lower_since or now) >= self._settings.clear_after:
                 self._review(standing, now)
         self._incidents.refresh(now)
+
+    def complete_headlines(self) -> None:
+        """An alert is raised by the first sensor of a sample, but speaks for them all."""
+        records = self._journal.pending.records
+        for at in range(len(records)) if self._has_published else ():
+            if isinstance(alert := records[at], Alert) and (
+                fields := self._incidents.complete(alert.details)
+            ):
+                records[at] = replace(alert, details={**alert.details, **fields})
+        self._has_published = False
 
     def acknowledge(self, identity: str, by: str, now: float) -> Alert:
         """An incident, or one alert. An alert that sets its incident's level stands for it."""
@@ -225,7 +248,12 @@ class AlertBook:
         return self._new_id(time, *parts) if identity in self._incidents.open else identity
 
     def _is_old_news(self, incident: OpenIncident, time: float, level: Level) -> bool:
-        return abs(time - incident.stepped_at) >= _OLD_NEWS_S[level]
+        is_ringing = (level, incident.told.level, incident.told.state) == (
+            "alarm",
+            "alarm",
+            "raised",
+        )
+        return abs(time - incident.stepped_at) >= (_RINGING_S if is_ringing else _OLD_NEWS_S[level])
 
     def _review(self, standing: Standing, now: float) -> None:
         """Let the level fall, or the alert end, once that is due."""
@@ -289,6 +317,7 @@ class AlertBook:
         fields = self._incidents.step(incident, alert.time, is_worse, by)
         standing.alert = replace(alert, details={**alert.details, **fields})
         self._journal.add(standing.alert)
+        self._has_published = True
         self._save(standing)
 
     def _save(self, standing: Standing) -> None:

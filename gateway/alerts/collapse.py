@@ -1,12 +1,10 @@
 """Rule `collapse`: a forecast of failure, and its withdrawal."""
 
-from collections.abc import Callable
-
+from gateway.alerts.follower import Follower
 from gateway.alerts.situation import Situation
-from gateway.alerts.words import span_text
+from gateway.alerts.words import clock
 from gateway.records import Forecast, Level, iso_time
 from reduction.inverse_velocity import Window
-from reduction.motion import Motion
 
 # A noisy fit comes and goes; the forecast outlasts this many gaps while the slope keeps its speed.
 _MOST_GAPS = 3
@@ -18,56 +16,72 @@ _SHORTEST_NEWS_S = 30.0
 
 
 class CollapseRule:
-    def __init__(self, name: str, situation: Situation) -> None:
-        self._name = name
-        self._situation = situation
-        saved = situation.state.get(f"forecast/{name}")
-        self._sent: Forecast | None = Forecast(*saved) if saved else None
-        self._previous: Window | None = None
-        self._speed = 0.0
-        self._gaps = 0
+    def __init__(self, sensor: Follower, situation: Situation) -> None:
+        self._sensor, self._name, self._situation = sensor, sensor.name, situation
+        sent = situation.state.get(f"forecast/{sensor.name}")
+        self._sent: Forecast | None = Forecast(*sent) if sent else None
+        self._saved = situation.saved(f"collapse/{sensor.name}")
 
-    def judge(self, time: float, motion: Motion, label: Callable[[], str]) -> None:
-        window, previous = motion.forecast, self._previous
-        self._previous = window
-        speed = abs(motion.rate.velocity) if motion.rate else 0.0
+    def judge(self, window: Window | None, depth_m: float | None) -> None:
+        sensor, saved, situation = self._sensor, self._saved, self._situation
+        time, horizon_s, rate = sensor.history.now.time, sensor.settings.horizon, sensor.motion.rate
+        if abs(sensor.motion.step) >= sensor.limits.alarm and self._sent:
+            saved.put("failed_until", time + horizon_s)
+        previous_at = saved.get("fails_at")
+        saved.put("fails_at", window and window.failure_time)
+        if (window is None and self._sent is None) or self.end_if_failed(time):
+            return
+        speed = abs(rate.velocity) if rate else 0.0
         if window is None:
-            self._gaps += 1
-            if self._sent and (self._gaps > _MOST_GAPS or speed < _SLOWED_TO * self._speed):
-                self._withdraw(time, label())
+            saved.put("gaps", saved.get("gaps", 0) + 1)
+            if saved["gaps"] > _MOST_GAPS or speed < _SLOWED_TO * saved.get("speed", 0.0):
+                self._withdraw(time, "is no longer accelerating")
             return
         # One fit can be luck.
-        if previous is None and self._sent is None:
+        if previous_at is None and self._sent is None:
             return
-        self._gaps, self._speed = 0, speed
+        saved.put("gaps", None)
+        saved.put("speed", speed)
         self._publish(time, window)
         left_s = window.failure_time - time
-        horizon_s = self._situation.settings.horizon
-        agreed_s = max(left_s, (previous or window).failure_time - time)
+        agreed_s = max(left_s, (previous_at or time) - time)
         level: Level = "warning" if left_s <= _WARNING_HORIZONS * horizon_s else "advisory"
-        was_alarm = self._situation.book.level("collapse", self._name) == "alarm"
+        was_alarm = situation.book.level("collapse", self._name) == "alarm"
         if (left_s if was_alarm else agreed_s) <= horizon_s:
             level = "alarm"
-        self._situation.modes.demand("event", f"acceleration at {self._name}", time)
-        self._hold(time, level, window, label())
+        situation.modes.demand("event", f"acceleration at {self._name}", time)
+        self._hold(time, level, window, depth_m)
 
-    def shift(self, step_s: float) -> None:
-        self._previous = self._previous and Window(*(time + step_s for time in self._previous))
+    def end_if_failed(self, time: float) -> bool:
+        """After a leap, or a burial or cut there, nothing is left to forecast."""
+        book, name = self._situation.book, self._name
+        has_failed = self._saved.lasts("failed_until", time) or any(
+            book.level("silence", one, cause) == "alarm"
+            for one in (name, *self._situation.places.neighbours(name))
+            for cause in ("", "cut")
+        )
+        if self._sent and has_failed:
+            self._withdraw(time, "seems to have failed")
+        return has_failed
 
-    def _hold(self, time: float, level: Level, window: Window, label: str) -> None:
-        likely, earliest, latest = (span_text(at - time) for at in window)
-        times = {key: iso_time(round(at)) for key, at in window._asdict().items()}
-        self._situation.book.hold(
+    def note_silence(self, now: float) -> None:
+        if self._sent and not self.end_if_failed(now) and now > (self._sent.latest or now):
+            self._withdraw(now, "has not been heard since its forecast time")
+
+    def _hold(self, time: float, level: Level, window: Window, depth_m: float | None) -> None:
+        situation = self._situation
+        likely, earliest, latest = (clock(situation.site.site, at, time) for at in window)
+        situation.book.hold(
             time,
             "collapse",
             self._name,
             level,
-            f"{label} is accelerating. Failure is forecast in {likely} ({earliest} to {latest}), "
-            f"at {times['failure_time']}.",
+            f"{situation.places.label(self._name, depth_m)} is accelerating. Failure is forecast "
+            f"for {likely} ({earliest} to {latest}).",
             measured=round((window.failure_time - time) / 3600, 2),
-            limit=self._situation.settings.horizon / 3600,
+            limit=self._sensor.settings.horizon / 3600,
             unit="h",
-            evidence=times,
+            evidence={key: iso_time(round(at)) for key, at in window._asdict().items()},
         )
 
     def _publish(self, time: float, window: Window) -> None:
@@ -77,14 +91,14 @@ class CollapseRule:
             change_s = max(aged_s, abs(window.failure_time - sent.failure_time))
             if 0 <= aged_s < _SHORTEST_NEWS_S or change_s < _NEWS_SHARE * was_left_s:
                 return
-        times = (float(round(at)) for at in window)
+        times = [float(round(at)) for at in window]
         self._sent = Forecast(time, self._name, *times)
         self._situation.journal.add(self._sent)
-        self._situation.journal.save(f"forecast/{self._name}", [time, self._name, *window])
+        self._situation.journal.save(f"forecast/{self._name}", [time, self._name, *times])
 
-    def _withdraw(self, time: float, label: str) -> None:
-        self._sent = None
-        self._situation.journal.add(Forecast(time, self._name, None, None, None))
-        self._situation.journal.save(f"forecast/{self._name}", None)
-        message = f"{label} is no longer accelerating, so the forecast is withdrawn."
-        self._situation.book.release(time, "collapse", self._name, message)
+    def _withdraw(self, time: float, why: str) -> None:
+        situation, self._sent = self._situation, None
+        situation.journal.add(Forecast(time, self._name, None, None, None))
+        situation.journal.save(f"forecast/{self._name}", None)
+        message = f"{situation.places.label(self._name)} {why}, so the forecast is withdrawn."
+        situation.book.release(time, "collapse", self._name, message)

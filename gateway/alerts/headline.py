@@ -78,7 +78,7 @@ def headline(
     if not sentences or "explanation" in worst.details:
         others = len({one.sensor for one in findings}) - 1
         said = _STAMP.sub(lambda stamp: _clock_at(site, stamp[0], now), worst.message)
-        sentences = [re.sub(r" \(chainage [^)]*\)", "", said)]
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(r" \(chainage [^)]*\)", "", said))
         sentences += [f"Also {_count(others, 'other sensor')}."] if others else []
     where = ", ".join(filter(None, names))
     line = " ".join(f"{worst.level.upper()} {where}: {sentences[0]}".split())

@@ -1,6 +1,6 @@
 """Rule `health` for one sensor: lasting quality flags, a stuck value, drift and a low battery."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from drivers.contract import Value
@@ -54,13 +54,9 @@ class _Lasting:
 
 
 class HealthRules:
-    def __init__(
-        self, name: str, situation: Situation, creeps: Callable[[str], bool | None]
-    ) -> None:
-        """`creeps` says if a sensor shows a steady trend; None if it measures no movement."""
+    def __init__(self, name: str, situation: Situation) -> None:
         self._name = name
         self._situation = situation
-        self._creeps = creeps
         self._conditions = {
             cause: _Lasting(holds=True)
             for cause in (*_FAULTS, "battery", "stuck", "drifting")
@@ -102,7 +98,7 @@ class HealthRules:
         book, label = self._situation.book, self._situation.places.label(self._name)
         holds = self._conditions.setdefault(cause, _Lasting(holds=False)).update(bool(fault), time)
         if holds and fault:
-            book.hold(time, "health", self._name, "advisory", f"{label} {fault}.", cause)
+            book.hold(time, "health", self._name, "advisory", f"{label} {fault}.", cause, True)
         elif not (holds or fault):
             del self._conditions[cause]
             book.release(time, "health", self._name, f"{label} is sound again.", cause)
@@ -135,3 +131,8 @@ class HealthRules:
             return False
         self._alone_since = time if self._alone_since is None else self._alone_since
         return self._is_standing("drifting") or time - self._alone_since >= _DRIFTING_AFTER_S
+
+    def _creeps(self, sensor: str) -> bool | None:
+        """None if it measures no movement."""
+        follower = self._situation.followers.get(sensor)
+        return None if follower is None else follower.motion.rate is not None

@@ -89,9 +89,10 @@ class Incidents:
         state: AlertState = "acknowledged" if by else before.state
         if is_worse or rank(told.level) > rank(before.level):
             state = "raised"
-        if state == "acknowledged":
-            by = by or before.details["acknowledged_by"]
-            told = replace(told, details={**told.details, "acknowledged_by": by})
+        details = {**told.details, "acknowledged_by": by or before.details.get("acknowledged_by")}
+        if state == "raised":
+            del details["acknowledged_by"]
+        told = replace(told, details=details)
         if is_worse or not before.step or (told.level, state) != (before.level, before.state):
             has_eased = told.level == "advisory" != before.level
             incident.stepped_at, incident.eased_at = time, time if has_eased else None
@@ -111,8 +112,15 @@ class Incidents:
                 incident.is_stale, incident.checked_at = False, now
                 told = self._describe(incident, now)
                 if told.sensors != before.sensors or _differ(told.details, before.details):
-                    by = {k: v for k, v in before.details.items() if k == "acknowledged_by"}
-                    self._tell(incident, replace(told, details={**told.details, **by}))
+                    self._tell(incident, told)
+
+    def complete(self, fields: Mapping[str, Json]) -> dict[str, Json]:
+        """An unsent alert's fields as they are now, if it tells of its incident's newest step."""
+        incident = self.open.get(fields["incident"])
+        if incident is None or incident.told.step != fields["incident_step"]:
+            return {}
+        self._tell(incident, self._describe(incident, incident.told.time))
+        return _fields(incident.told)
 
     def shift(self, step_s: float) -> None:
         for incident in self.open.values():
@@ -146,6 +154,8 @@ class Incidents:
             "action": self._site.alerts.actions.text(worst.rule, worst.level),
             "evidence": list(dict.fromkeys(one.message for one in findings))[:_MOST_EVIDENCE],
         }
+        if by := incident.told.details.get("acknowledged_by"):
+            details["acknowledged_by"] = by
         return replace(
             incident.told,
             time=time,

@@ -1,211 +1,181 @@
-"""Rules `movement` and `rate`, for one tilt node, string or extensometer."""
+"""Rule `movement`: how far a sensor has gone, less what is explained, but never under the floor."""
 
-from config.values import Mode
-from gateway.alerts.collapse import CollapseRule
+from gateway.alerts.agreement import with_agreement
+from gateway.alerts.explanations import (
+    DROPOUT,
+    HEAT,
+    NOISE,
+    SET_UPRIGHT,
+    SPIKE,
+    WOUND_BACK,
+    Explained,
+    explain_step,
+)
+from gateway.alerts.floor import Floor, floor_of
 from gateway.alerts.follower import Follower
 from gateway.alerts.situation import Situation, by_level
-from gateway.alerts.words import amount, span_text
-from gateway.records import Json, Level, Measurement, rank
-from reduction.inverse_velocity import velocity_class
-from reduction.spikes import along
-from reduction.track import Rate
+from gateway.alerts.words import amount, confirmed_by, span_text
+from gateway.records import Json, Level, rank
+from reduction.history import Profile, distance
 
-# A limit is raised to this many times the sensor's noise, where that is more.
-_ADVISORY_SIGMAS, _WARNING_SIGMAS, _ALARM_SIGMAS = 8.0, 14.0, 20.0
-_SUSPECT_GATES = 1.5
-_EVENT_FROM_WARNING_SHARE = 0.25
-_WET_FROM_ADVISORY_SHARE = 0.1
-# A train can pass for the alarm limit, but not for twice as much.
-_CERTAIN_TILT_LIMITS = 2.0
-_AGREE_SHARE = 0.03
-_JUMP_TOGETHER_S = 3600.0
+_DAY_S = 86400.0
+_CLEAR_SIGMAS = 8.0
+# An explanation stays on record this long, so that the sun does not raise it each morning.
+_ON_RECORD_S = 7 * _DAY_S
+_STEPS = {
+    WOUND_BACK: "It was still and dry, so it is taken to have been wound back",
+    DROPOUT: "It is back where it was, so its fall is taken to have been a dropout",
+    SPIKE: "It is back where it was, so its jump is taken to have been a spike",
+    SET_UPRIGHT: "It is back at its baseline, so it may have been set upright",
+}
 
 
-class MovementRules:
-    def __init__(self, name: str, situation: Situation) -> None:
-        self._name = name
+class MovementRule:
+    def __init__(self, sensor: Follower, situation: Situation) -> None:
+        self._sensor, self._name = sensor, sensor.name
         self._situation = situation
-        sensor = situation.site.sensors[name]
-        saved = situation.state.get(f"motion/{name}")
-        self.follower = Follower(name, sensor, situation.settings, situation.journal, saved)
-        self.collapse = CollapseRule(name, situation)
-        # Only a reading that also passed the check on gravity's size can stand alone.
-        self._checks_gravity = sensor.kind == "mems" and sensor.input != "degrees"
-        self._suspected = 0
-        # When a rate was last seen, and for how long that stands.
-        self._last_rate = 0.0, 0.0
-        self._depth_m: float | None = None
+        # Where it stood, and how many alarm limits it had gone, when ops were last told.
+        self._told = situation.saved(f"told/{sensor.name}")
+        # An alert from an earlier release has no such record, but ops have had it.
+        standing = situation.book.level("movement", sensor.name)
+        self._was_told_before = not self._told and rank(standing) > rank("advisory")
+        # Until when each explanation stands.
+        self._on_record = situation.saved(f"explained/{sensor.name}")
 
-    def observe(self, seen: Measurement, now: float) -> None:
-        was_at = self.follower.motion.moved.since_rest
-        believed = self.follower.take(seen)
-        if believed is None or not (believed or self._weigh_doubt(seen.time, now)):
-            return
-        self._suspected = 0
-        self._depth_m = seen.good("shear_depth", ("incomplete",))
-        self._judge_movement(seen.time)
-        if self._name in self._situation.jumped:
-            del self._situation.jumped[self._name]
-            if abs(self.follower.motion.moved.since_rest - was_at) >= self._limits()["warning"]:
-                self._situation.modes.demand("event", f"movement at {self._name}", seen.time)
-                self._situation.book.renew(seen.time, "movement", self._name, True)
-        self._judge_rate(seen.time)
-        self.collapse.judge(seen.time, self.follower.motion, self._label)
+    def judge_step(self, reads_mm: float | None) -> str | None:
+        """A step that a person or the instrument made is reported as that, and not as a slip."""
+        sensor, step = self._sensor, self._sensor.motion.step
+        if (name := explain_step(sensor, self._situation, reads_mm, self._told)) is None:
+            return None
+        sensor.start_again(keeps_total=name in (WOUND_BACK, DROPOUT))
+        self._told.put("position", None)
+        self._situation.set_own_level(self._name, "movement", None)
+        is_floor = sensor.is_tilt and abs(step) >= sensor.limits.alarm
+        said = f"{self._has_moved(abs(step))} at once. {_STEPS[name]}."
+        self._record(name, "warning" if is_floor else "advisory", said, abs(step), _DAY_S)
+        return name
 
-    def _label(self) -> str:
-        return self._situation.places.label(self._name, self._depth_m)
-
-    def _weigh_doubt(self, time: float, now: float) -> bool:
-        """Ask for a second look, and believe a large sudden tilt without waiting for a third."""
-        situation, motion, tuning = self._situation, self.follower.motion, self.follower.tuning
-        jump = motion.spikes.jump()
-        if abs(jump) < _SUSPECT_GATES * motion.gate(tuning):
-            return False
-        self._suspected += 1
-        situation.rechecks.suspect(self._name, now, self._suspected)
-        sudden = self._limits()["alarm"]
-        # A fall to zero is an instrument's habit, not the ground's.
-        if abs(jump) < sudden or self.follower.reads_zero:
-            situation.jumped.pop(self._name, None)
-            return False
-        situation.jumped[self._name] = time
-        if not (self.follower.is_tilt and self._is_borne_out(jump, sudden, time)):
-            return False
-        motion.believe(tuning)
-        return True
-
-    def _is_borne_out(self, jump: complex, sudden: float, time: float) -> bool:
-        """Spikes come in pairs now and then, and on several nodes at once, but seldom agree."""
-        situation, name, motion = self._situation, self._name, self.follower.motion
-        origin = motion.spikes.believed[-1][1]
-        earlier = [position - origin for _, position in motion.readings[:-1]]
-        is_certain = abs(jump) >= _CERTAIN_TILT_LIMITS * sudden
-        is_expected = situation.has_rained(time) or situation.has_crept_near(name, time)
-        return (
-            abs(jump - earlier[-1]) <= motion.gate(self.follower.tuning) + _AGREE_SHARE * abs(jump)
-            or min(map(abs, earlier)) >= sudden
-            or (is_certain and sudden / 2 <= along(earlier[-1], jump) <= abs(jump))
-            or (is_certain and self._checks_gravity)
-            or rank(situation.own_level(name, "rate")) >= rank("warning")
-            or (is_expected and self._has_company(time))
-        )
-
-    def _has_company(self, time: float) -> bool:
-        situation = self._situation
-        since = time - max(_JUMP_TOGETHER_S, 2 * self.follower.motion.interval_s)
-        neighbours = situation.places.neighbours(self._name)
-        return any(at >= since and name in neighbours for name, at in situation.jumped.items())
-
-    def _limits(self) -> dict[Level, float]:
-        moved, limits = self.follower.motion.moved, self.follower.quantity.limits
-        warning = max(limits.warning, _WARNING_SIGMAS * moved.noise)
-        return {
-            "advisory": min(max(limits.advisory, _ADVISORY_SIGMAS * moved.wander), warning),
-            "warning": warning,
-            "alarm": max(limits.alarm, _ALARM_SIGMAS * moved.noise),
-        }
-
-    def _judge_movement(self, time: float) -> None:
-        situation, name = self._situation, self._name
-        moved, (unit, _, _, allowance, _) = self.follower.motion.moved, self.follower.quantity
-        period_s = situation.settings.period
-        allowed = allowance * max(moved.since_s / period_s, 1.0)
-        limits = {level: limit + allowed for level, limit in self._limits().items()}
-        if allowance and moved.in_period >= allowance + _ADVISORY_SIGMAS * moved.noise:
+    def judge(self, explained: Explained, depth_m: float | None) -> None:
+        sensor, situation, name = self._sensor, self._situation, self._name
+        time, (moved, over_s) = sensor.history.now.time, self._moved()
+        allowed, noise = sensor.allowed(over_s), sensor.motion.moved.noise
+        limits = {level: limit + allowed for level, limit in explained.limits.items()}
+        if 0 < sensor.allowance <= sensor.motion.moved.in_period - _CLEAR_SIGMAS * noise:
             # The contact pendulum: a period's creep has been used up early.
-            limits["advisory"] = limits["warning"] = min(allowed, moved.since_rest)
+            limits["advisory"] = limits["warning"] = min(allowed, moved)
         before = situation.own_level(name, "movement")
-        own = situation.judge(name, "movement", moved.since_rest, limits)
+        own = situation.judge(name, "movement", moved, limits)
         if rank(own) > rank(before):
             situation.modes.demand("event", f"movement at {name}", time)
-            situation.note_creep(name, time, self.follower.motion.interval_s)
-            self.follower.save()
-        if own is None:
-            if situation.book.level("movement", name):
-                situation.book.release(time, "movement", name, f"{self._label()} is at rest again.")
+        floor = self._unexplained(floor_of(sensor, self._told), explained)
+        held_back = self._hold_back(explained, own, moved - allowed, over_s)
+        evidence: dict[str, Json] = {"noise": round(noise, 4), "over_s": round(over_s)}
+        agreeing: list[str] = []
+        if floor and rank(floor.level) > rank(own):
+            level, moved, since, passed = floor
+            limits, evidence = by_level(sensor.limits), {"floor": True}
+        elif own is None:
+            situation.book.release(time, "movement", name, f"{self._label()} is at rest again.")
+            self._told.put("position", None)
             return
-        verb = "tilted" if self.follower.is_tilt else "moved"
-        said = f"has {verb} {amount(moved.since_rest)} {unit} within {span_text(moved.since_s)}"
-        evidence = {"noise": round(moved.noise, 4), "over_s": round(moved.since_s)}
-        self._hold(time, "movement", own, said, (moved.since_rest, limits[own], unit), evidence)
-
-    def _judge_rate(self, time: float) -> None:
-        situation, name, rate = self._situation, self._name, self.follower.motion.rate
-        quantity = self.follower.quantity
-        usual_per_h = quantity.allowance * 3600 / situation.settings.period
-        limits = {lv: limit + usual_per_h for lv, limit in by_level(quantity.rates_per_h).items()}
-        per_h = abs(rate.velocity) * 3600 if rate else 0.0
-        if per_h > usual_per_h:
-            self._raise_mode(time, per_h - usual_per_h)
-        before = situation.own_level(name, "rate")
-        # A twitch is fast too, so speed alone is no alarm until the ground has gone some way.
-        has_gone_far = self.follower.motion.moved.since_rest >= quantity.limits.advisory
-        open_limits = {lv: limit for lv, limit in limits.items() if has_gone_far or lv != "alarm"}
-        if rate is None and before and 0 <= time - self._last_rate[0] < self._last_rate[1]:
-            # Slow creep shows in one long window and not the next; that is still one event.
+        elif moved < limits[own] * (1 - sensor.settings.hysteresis):
+            # The level is waiting to fall, and what raised it is still the thing to say.
             return
-        if rate:
-            self._last_rate = time, rate.seconds / 2
-        counts = rate is not None and (rate.is_clear or before is not None)
-        own = situation.judge(name, "rate", per_h if counts else 0.0, open_limits)
-        if own is None and situation.book.level("rate", name):
-            situation.book.release(time, "rate", name, f"{self._label()} has slowed.")
-        if own is None or rate is None:
-            return
-        if rank(own) > rank(before):
-            situation.rechecks.rouse(name, time)
-            self.follower.save()
-        said, evidence = self._describe(rate, per_h)
-        self._hold(time, "rate", own, said, (per_h, limits[own], f"{quantity.unit}/h"), evidence)
+        else:
+            level, agreeing = with_agreement(situation, name, own, time, "movement", "shear")
+            since, passed = f"within {span_text(over_s)}", own
+        said = f"{self._label(depth_m)} {self._has_moved(moved)} {since}; the {passed} limit is "
+        said += f"{amount(limits[passed])} {sensor.unit}.{held_back}{confirmed_by(agreeing)}"
+        details: dict[str, Json] = {"measured": round(moved, 3), "limit": round(limits[passed], 3)}
+        details |= {"unit": sensor.unit, "depth_m": depth_m}
+        evidence |= {"agreeing": agreeing} if agreeing else {}
+        situation.book.hold(time, "movement", name, level, said, **details, evidence=evidence)
+        self._raise_again(level, explained)
 
-    def _raise_mode(self, time: float, per_h: float) -> None:
-        """Creep too small for an alert is still worth watching more closely."""
-        unit, _, rates, _, _ = self.follower.quantity
-        mode: Mode = "storm" if per_h >= rates.advisory else "wet"
-        if per_h >= _EVENT_FROM_WARNING_SHARE * rates.warning:
-            mode = "event"
-        if per_h >= _WET_FROM_ADVISORY_SHARE * rates.advisory:
-            reason = f"creep of {amount(per_h)} {unit}/h at {self._name}"
-            self._situation.modes.demand(mode, reason, time)
-        if per_h >= rates.advisory:
-            self._situation.note_creep(self._name, time, self.follower.motion.interval_s)
+    def _moved(self) -> tuple[float, float]:
+        """The most that it has moved of late, whichever way, and in what time."""
+        history, moved = self._sensor.history, self._sensor.motion.moved
+        marks = [history.hours[0], *(history.anchors[:1] if history.baseline[1:] else ())]
+        spans = [(history.since(mark), history.now.time - mark.time) for mark in marks]
+        gate = self._sensor.motion.gate(self._sensor.tuning)
+        # The path since rest is smoothed, so it is the better figure where the two are alike.
+        farthest = max(spans)[0] if max(spans)[0] > moved.since_rest + gate else moved.since_rest
+        enough = (over_s for gone, over_s in spans if gone >= farthest - gate)
+        return farthest, next(enough, moved.since_s)
 
-    def _describe(self, rate: Rate, per_h: float) -> tuple[str, dict[str, Json]]:
-        unit = self.follower.quantity.unit
-        evidence: dict[str, Json] = {
-            "moved": round(rate.distance, 3),
-            "over_s": round(rate.seconds),
-            "noise": round(rate.noise, 4),
-        }
-        if self.follower.is_tilt:
-            return f"is tilting at {amount(per_h)} {unit}/h", evidence
-        evidence["velocity_class"] = named = velocity_class(per_h / 3600)
-        return f"is moving at {amount(per_h)} {unit}/h (Cruden-Varnes class: {named})", evidence
+    def _unexplained(self, floor: Floor | None, explained: Explained) -> Floor | None:
+        """The floor's advisory is given under an explanation's name, where one covers it."""
+        limit = explained.limits["warning"]
+        if floor is None or floor.level != "advisory":
+            return floor
+        is_raised, drift = limit > self._sensor.limits.warning, abs(self._sensor.history.now.drift)
+        is_standing = self._situation.book.level("movement", self._name)
+        if is_standing or not (is_raised or drift) or floor.moved >= limit + drift:
+            return floor
+        self._explain(explained.names["warning"] if is_raised else HEAT, *floor[1:])
+        return None
 
-    def _hold(
-        self,
-        time: float,
-        rule: str,
-        own: Level,
-        said: str,
-        against: tuple[float, float, str],
-        evidence: dict[str, Json],
-    ) -> None:
-        measured, limit, unit = against
-        level, agreeing = self._situation.with_agreement(self._name, own, rule, "shear")
-        message = f"{self._label()} {said}; the {own} limit is {amount(limit)} {unit}."
-        if (
-            (rule, level) == ("rate", "warning")
-            and own == level
-            and self._situation.is_raining_hard()
-        ):
-            level, message = "alarm", f"{message} A rain alert stands."
-        if agreeing:
-            message += f" Confirmed by {', '.join(agreeing)}."
-            evidence["agreeing"] = agreeing
-        details = {"measured": round(measured, 3), "limit": round(limit, 3), "unit": unit}
-        if self._depth_m is not None:
-            details["depth_m"] = self._depth_m
+    def _hold_back(
+        self, explained: Explained, own: Level | None, moved: float, over_s: float
+    ) -> str:
+        """Put on record what an explanation has lowered, and end the records that have run out."""
+        time = self._sensor.history.now.time
+        for key in [key for key in self._on_record if not self._on_record.lasts(key, time)]:
+            self._on_record.put(key, None)
+            said = f"{self._label()} needs that explanation no longer."
+            self._situation.book.release(
+                time, "movement", self._name, said, key.removesuffix("_until")
+            )
+        passed = [lv for lv, limit in by_level(self._sensor.limits).items() if moved >= limit]
+        if not passed or rank(passed[-1]) <= rank(own):
+            return ""
+        name = explained.names[passed[-1]]
+        if own is None and (name, passed[-1]) != (NOISE, "advisory"):
+            self._explain(name, moved, f"within {span_text(over_s)}", passed[-1])
+        return f" Held below {passed[-1]} by: {name}."
+
+    def _explain(self, name: str, moved: float, since: str, passed: Level) -> None:
+        said = f"{self._has_moved(moved)} {since}, past the {passed} limit. Put down to: {name}."
+        self._record(name, "advisory", said, moved, _ON_RECORD_S)
+
+    def _record(self, name: str, level: Level, said: str, moved: float, for_s: float) -> None:
+        time, message = self._sensor.history.now.time, f"{self._label()} {said}"
+        self._on_record.put(f"{name}_until", time + for_s)
+        details = {"measured": round(moved, 3), "unit": self._sensor.unit, "explanation": name}
         self._situation.book.hold(
-            time, rule, self._name, level, message, "", False, **details, evidence=evidence
+            time, "movement", self._name, level, message, name, name not in _STEPS, **details
         )
+
+    def _raise_again(self, level: Level, explained: Explained) -> None:
+        """Movement since ops last heard of this incident is news, though its level is the same."""
+        sensor, told, history = self._sensor, self._told, self._sensor.history
+        time, step, book = history.now.time, abs(sensor.motion.step), self._situation.book
+        if level == "advisory" or (told_at := book.told_at("movement", self._name)) is None:
+            told.put("position", None)
+            return
+        is_first = "position" not in told
+        if is_first or told_at > told["position_at"]:
+            then = history.now if is_first or time <= told_at else history.before
+            self._note_told(then.profile, time if is_first else told_at)
+        further = distance(history.now.profile, [complex(*at) for at in told["position"]])
+        further -= sensor.allowed(time - told["position_at"])
+        limit = min(explained.limits[level], sensor.limits.alarm)
+        if further >= limit or step >= min(explained.limits["warning"], limit):
+            told.put("owed_at", time)
+        is_news = is_first or told.get("owed_at", told_at) > told_at
+        if self._was_told_before:
+            told.put("owed_at", None)
+        elif is_news and book.renew(time, "movement", self._name, step >= sensor.limits.alarm):
+            self._note_told(history.now.profile, time)
+        self._was_told_before = False
+
+    def _note_told(self, profile: Profile, time: float) -> None:
+        self._told.put("position", [[at.real, at.imag] for at in profile])
+        self._told.put("position_at", time)
+
+    def _label(self, depth_m: float | None = None) -> str:
+        return self._situation.places.label(self._name, depth_m)
+
+    def _has_moved(self, moved: float) -> str:
+        sensor = self._sensor
+        return f"has {'tilted' if sensor.is_tilt else 'moved'} {amount(moved)} {sensor.unit}"

@@ -30,20 +30,6 @@ class Places:
             self._neighbours[sensor] = tuple(n for _, n in self._line[first:end] if n != sensor)
         return self._neighbours[sensor]
 
-    def alike_between(self, one: str, other: str) -> list[str]:
-        """Sensors of the first one's kind that stand between the two along the line."""
-        first, second = self._sensors[one], self._sensors[other]
-        if first.chainage_m is None or second.chainage_m is None:
-            return []
-        low_m, high_m = sorted((first.chainage_m, second.chainage_m))
-        return [
-            name
-            for name, sensor in self._sensors.items()
-            if sensor.kind == first.kind
-            and sensor.chainage_m is not None
-            and low_m < sensor.chainage_m < high_m
-        ]
-
     def details(self, sensor: str) -> dict[str, Json]:
         settings = self._sensors.get(sensor)
         place = {"chainage_m": settings.chainage_m, "depth_m": settings.depth_m} if settings else {}

@@ -17,6 +17,8 @@ class RainRule:
         situation, settings, name = self._situation, self._settings, self._name
         state = self._rainfall.state
         situation.recent_rain_mm = state.recent_mm
+        if seen.good("rain"):
+            situation.note_shower(seen.time)
         index = settings.water_index
         is_soaked = state.cumulative_ratio >= 1 or bool(index and state.index_mm >= index.wet_mm)
         limit = min(settings.ratio_for_advisory, 1.0) if is_soaked else settings.ratio_for_advisory
@@ -44,7 +46,8 @@ class RainRule:
             said = f"{amount(measured)} mm of rain in 3 days"
         ground = " on wet ground" if is_soaked else ""
         message = (
-            f"{situation.places.label(name)}: {said}{ground}; the limit is {amount(limit_mm)} mm."
+            f"{said}{ground} at gauge {situation.places.label(name)}; "
+            f"the limit is {amount(limit_mm)} mm."
         )
         weakened = [
             why for one, why in situation.weakened.items() if one not in situation.book.muted

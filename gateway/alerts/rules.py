@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from gateway.alerts.cuts import CutRule
-from gateway.alerts.follower import FOLLOWED_KINDS
+from gateway.alerts.follower import FOLLOWED_KINDS, Follower
+from gateway.alerts.ground import GroundRules
 from gateway.alerts.health import HealthRules
-from gateway.alerts.movement import MovementRules
+from gateway.alerts.jumps import Jumps
+from gateway.alerts.pore_pressure import PorePressureRule
 from gateway.alerts.rain import RainRule
 from gateway.alerts.shear import ShearRule
 from gateway.alerts.silence import SilenceRules
@@ -16,6 +18,7 @@ from gateway.alerts.soil_checks import SoilChecks
 from gateway.alerts.stability import StabilityRule
 from gateway.rainfall import Rainfall
 from gateway.records import Measurement
+from gateway.station import Station
 
 log = logging.getLogger(__name__)
 
@@ -27,35 +30,63 @@ class Rule(Protocol):
 
 
 class Rules:
-    def __init__(self, situation: Situation, rainfall: Mapping[str, Rainfall]) -> None:
+    def __init__(
+        self,
+        situation: Situation,
+        stations: Mapping[str, Station],
+        rainfall: Mapping[str, Rainfall],
+    ) -> None:
         self._situation = situation
-        self.silence = SilenceRules(situation)
-        self.movement: dict[str, MovementRules] = {}
+        self._jumps = Jumps(situation)
+        self.silence = SilenceRules(situation, self._jumps)
+        self._ground: dict[str, GroundRules] = {}
         self._for_sensor: dict[str, list[Rule]] = {}
+        self._jumped: list[str] = []
         self._failed: set[tuple[str, str]] = set()
         soil = SoilChecks(situation)
         stability = StabilityRule(situation, soil)
-        for name, sensor in situation.site.sensors.items():
-            rules: list[Rule] = [self.silence]
-            if sensor.kind in FOLLOWED_KINDS:
-                self.movement[name] = MovementRules(name, situation)
-                rules.append(self.movement[name])
-            if sensor.kind == "tdr_cable":
+        for name, station in stations.items():
+            kind, rules = station.settings.kind, list[Rule]([self.silence])
+            if kind in FOLLOWED_KINDS:
+                settings = situation.site.alerts_for(name)
+                follower = Follower(station, settings, situation.journal, situation.state)
+                situation.followers[name] = follower
+                self._ground[name] = GroundRules(follower, situation, self._jumps)
+                rules.append(self._ground[name])
+            if kind == "tdr_cable":
                 rules.append(ShearRule(name, situation))
-            if sensor.kind in ("ipi", "tdr_cable"):
-                rules.append(CutRule(name, situation))
-            if sensor.kind == "rain":
+            if kind in ("ipi", "tdr_cable"):
+                rules.append(CutRule(station, situation))
+            if kind == "rain":
                 rules += [RainRule(name, situation, rainfall[name]), soil]
-            if sensor.kind in _SOIL_KINDS:
+            if kind in _SOIL_KINDS:
                 rules += [soil, stability]
-            self._for_sensor[name] = [*rules, HealthRules(name, situation, self._creeps)]
+            if kind == "tensiometer":
+                rules.append(PorePressureRule(name, situation, soil))
+            self._for_sensor[name] = [*rules, HealthRules(name, situation)]
 
-    def observe(self, seen: Measurement, now: float) -> None:
+    def observe(self, seen: Measurement, now: float) -> bool:
+        """Whether the reading begins or ends a jump, and so must be stored for a restart."""
+        before = self._jumps.size(seen.sensor)
         for rule in self._for_sensor[seen.sensor]:
             try:
                 rule.observe(seen, now)
             except Exception:  # noqa: BLE001  One rule's fault must not silence the others.
                 self.report_fault(seen.sensor, type(rule).__name__, now)
+        if (size := self._jumps.size(seen.sensor)) >= 1:
+            self._jumped.append(seen.sensor)
+            self._situation.journal.urgent = True
+        return bool(before or size)
+
+    def judge_places(self, now: float) -> None:
+        """Weigh jumps and losses against their neighbours, once a whole sample is in."""
+        missed, self.silence.missed = self.silence.missed, []
+        jumped, self._jumped = self._jumped, []
+        for name in dict.fromkeys(jumped + missed):
+            try:
+                self._judge_place(name, name in missed, now)
+            except Exception:  # noqa: BLE001  As above.
+                self.report_fault(name, "The judgement of its place", now)
 
     def report_fault(self, sensor: str, where: str, now: float) -> None:
         """Call while handling the exception."""
@@ -69,10 +100,14 @@ class Rules:
     def shift(self, step_s: float) -> None:
         self._situation.shift(step_s)
         self.silence.shift(step_s)
-        for rules in self.movement.values():
-            rules.follower.shift(step_s)
-            rules.collapse.shift(step_s)
+        for follower in self._situation.followers.values():
+            follower.shift(step_s)
 
-    def _creeps(self, sensor: str) -> bool | None:
-        rules = self.movement.get(sensor)
-        return None if rules is None else rules.follower.motion.rate is not None
+    def _judge_place(self, name: str, is_missing: bool, now: float) -> None:
+        for one in (name, *self._situation.places.neighbours(name)):
+            if self._jumps.size(one) >= 1:
+                self._ground[one].confirm_jump(self.silence.burial.loss_beside(one))
+        if is_missing:
+            self.silence.judge(name, now)
+            if name in self._ground:
+                self._ground[name].collapse.note_silence(now)

@@ -1,7 +1,8 @@
 """Rule `shear`, for one grouted cable."""
 
+from gateway.alerts.agreement import with_agreement
 from gateway.alerts.situation import Situation, by_level
-from gateway.alerts.words import amount
+from gateway.alerts.words import amount, confirmed_by
 from gateway.records import Measurement
 
 # Growth by this share of the advisory limit shows that the ground is moving now.
@@ -10,10 +11,9 @@ _GROWTH_SHARE = 0.5
 
 class ShearRule:
     def __init__(self, name: str, situation: Situation) -> None:
-        self._name = name
-        self._situation = situation
-        self._limits = by_level(situation.settings.shear_mrho)
-        self._previous_mrho: float | None = None
+        self._name, self._situation = name, situation
+        self._limits = by_level(situation.site.alerts_for(name).shear_mrho)
+        self._saved = situation.saved(f"trace/{name}")
         self._grown_to_mrho: float = situation.state.get(f"shear/{name}") or 0.0
 
     def observe(self, seen: Measurement, now: float) -> None:
@@ -21,7 +21,8 @@ class ShearRule:
         latest = seen.good("reflection_change", ("baseline_reset",))
         if latest is None:
             return
-        previous, self._previous_mrho = self._previous_mrho, latest
+        previous = self._saved.get("mrho")
+        self._saved.put("mrho", latest)
         growth = _GROWTH_SHARE * self._limits["advisory"]
         if latest >= max(self._grown_to_mrho, previous or 0.0) + growth:
             situation.rechecks.suspect(name, now, 1)
@@ -40,23 +41,28 @@ class ShearRule:
         if own is None:
             situation.book.release(seen.time, "shear", name, f"{label} shows no shear now.")
             return
-        level, agreeing = situation.with_agreement(name, own, "shear", "rate", "movement")
+        level, agreeing = with_agreement(
+            situation, name, own, seen.time, "shear", "rate", "movement"
+        )
         limit = self._limits[own]
         message = f"{label} is shearing: {amount(size)} mrho; the {own} limit is {amount(limit)}."
-        if agreeing:
-            message += f" Confirmed by {', '.join(agreeing)}."
         situation.book.hold(
             seen.time,
             "shear",
             name,
             level,
-            message,
+            message + confirmed_by(agreeing),
             measured=size,
             limit=limit,
             unit="mrho",
             depth_m=depth_m,
             evidence={"traces_mrho": [previous, latest], "agreeing": agreeing},
         )
+        told: float = min(self._saved.get("told_mrho") or size, size)
+        has_grown = own != "advisory" and size >= told + limit
+        if has_grown and situation.book.renew(seen.time, "shear", name):
+            told = size
+        self._saved.put("told_mrho", size if own == "advisory" else told)
 
     def _note_growth(self, time: float, size_mrho: float) -> None:
         if size_mrho > self._grown_to_mrho:

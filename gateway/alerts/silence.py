@@ -1,63 +1,66 @@
-"""Sensors that stop reporting: rule `silence` if a slip may have buried them, else `health`."""
+"""Counts missed reports, and says when a sensor or a whole bus has stopped reporting."""
 
+import heapq
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
-from gateway.alerts.dropouts import Dropouts
-from gateway.alerts.presence import Presence
+from gateway.alerts.burial import BurialRule
+from gateway.alerts.jumps import Jumps
+from gateway.alerts.presence import Bus, Presence
 from gateway.alerts.rechecks import MOVING_KINDS
 from gateway.alerts.situation import Situation
 from gateway.alerts.words import span_text
-from gateway.records import Level, Measurement, iso_time, rank
+from gateway.records import Measurement
 
-# How unlikely a run of lost packets must be. Rain is common, so it needs the longer run.
-_CHANCE_AFTER_CREEP, _CHANCE_OTHERWISE = 1e-2, 1e-4
 _SHORTEST_INTERVAL_S = 30.0
-# Sensors buried by one slip go within this time of each other.
-_TOGETHER_S = 3 * 3600.0
-_BUS_LOST_AFTER_S, _SENSOR_LOST_AFTER_S = 300.0, 1800.0
+_GRACE_SHARE = 0.25
+_OVER_RANGE = frozenset({"out_of_range", "clipped"})
+_BUS_LOST_AFTER_S, _BUS_CHANCE = 300.0, 1e-5
+# Where sensors drop out and come back, one is given twice as long as any has needed.
+_SENSOR_LOST_AFTER_S, _LONGEST_WAIT_S = 1800.0, 3 * 86400.0
 _FAULTY_READS = 3
 _RETRY_AFTER_S = (30.0, 30.0, 300.0)
 
 
 class SilenceRules:
-    def __init__(self, situation: Situation) -> None:
+    def __init__(self, situation: Situation, jumps: Jumps) -> None:
         self._situation = situation
-        self._sensors = sensors = situation.site.sensors
-        devices, book = situation.site.devices, situation.book
+        self._sensors, self._devices = situation.site.sensors, situation.site.devices
         self._presence: dict[str, Presence] = {}
-        for name, sensor in sensors.items():
-            interval_s = getattr(devices.get(sensor.device), "report_interval", None)
-            known_lost = book.level("health", name, "silent") or book.level("silence", name)
-            was_working = f"baseline/{name}" in situation.state and not known_lost
-            self._presence[name] = Presence(
-                interval_s and max(interval_s, _SHORTEST_INTERVAL_S), was_working
-            )
-        ports = {n: getattr(devices.get(s.device), "port", s.device) for n, s in sensors.items()}
-        self._bus = {name: [n for n in sensors if ports[n] == ports[name]] for name in sensors}
-        self._dropouts = Dropouts(situation, self._presence)
+        buses: dict[str, Bus] = {}
+        for name, sensor in self._sensors.items():
+            port = getattr(self._devices.get(sensor.device), "port", sensor.device)
+            if port not in buses:
+                buses[port] = Bus(sensor.device, situation.saved(f"bus/{sensor.device}"))
+            self._presence[name] = self._restore(name, buses[port])
+        self.burial = BurialRule(situation, self._presence, jumps)
+        # Those that have missed a report since the last judgement.
+        self.missed: list[str] = []
         self._errors: dict[str, str] = {}
         self._faulty_reads: dict[str, int] = {}
-        self._started = False
-        self._next_due = -math.inf
+        # When each sensor that reports unasked is overdue. An entry lapses when it reports.
+        self._deadlines: list[tuple[float, str]] | None = None
 
     def observe(self, seen: Measurement, now: float) -> None:
-        name = seen.sensor
-        main = next(iter(seen.raw.values()), None)
+        presence, main = self._presence[seen.sensor], next(iter(seen.raw.values()), None)
+        flags = next(iter(seen.channels.values())).quality
         if main is None or (isinstance(main, tuple) and main.count(None) == len(main)):
-            self._miss(name, now)
+            if not self._is_between_readings(presence, now):
+                self._miss(presence, now)
             return
-        presence = self._presence[name]
-        is_back = presence.misses or presence.heard_at == -math.inf
-        if presence.has_dropped_out:
-            self._dropouts.note_return(name, now)
+        if seen.kind in MOVING_KINDS and not _OVER_RANGE.isdisjoint(flags):
+            presence.saved.put("is_over_range", True)
+            presence.bus.saved.put("heard_at", now)
+            self._miss(presence, now)
+            return
+        book, said = self._situation.book, f"{seen.sensor} is reporting again."
+        if presence.misses or not presence.was_working or presence.bus.heard_at == -math.inf:
+            book.release(now, "silence", seen.sensor, said)
+            book.release(now, "health", seen.sensor, said, "silent")
+            for rule in ("health", "silence"):
+                book.release(now, rule, None, said, f"bus-{presence.bus.device}")
         presence.hear(now)
-        self._next_due = min(self._next_due, presence.due_at)
-        if is_back:
-            book, said = self._situation.book, f"{name} is reporting again."
-            book.release(now, "silence", name, said)
-            book.release(now, "health", name, said, "silent")
-            book.release(now, "health", None, said, self._bus_cause(name))
+        self._expect(presence, now, 1 + _GRACE_SHARE)
 
     def finished(
         self, device: str, unanswered: Collection[str], error: str | None, now: float
@@ -67,27 +70,78 @@ class SilenceRules:
         self._judge_device(device, error if not unanswered else None, now)
         for name in unanswered if error else ():
             if self._presence[name].interval_s is None:
-                self._miss(name, now)
+                self._miss(self._presence[name], now)
 
     def tick(self, now: float) -> None:
-        if now < self._next_due:
-            return
-        for name, presence in self._presence.items():
-            if not self._started:
-                presence.expect(now)
-            elif now >= presence.due_at:
-                self._miss(name, now)
-        self._started = True
-        self._next_due = self.next_deadline()
+        if self._deadlines is None:
+            self._deadlines = []
+            for presence in self._presence.values():
+                self._resume(presence, now)
+        while self.next_deadline() <= now:
+            self._miss(self._presence[heapq.heappop(self._deadlines)[1]], now)
 
     def next_deadline(self) -> float:
-        return min((presence.due_at for presence in self._presence.values()), default=math.inf)
+        deadlines = self._deadlines
+        while deadlines and deadlines[0][0] != self._presence[deadlines[0][1]].due_at:
+            heapq.heappop(deadlines)
+        return deadlines[0][0] if deadlines else math.inf
+
+    def judge(self, name: str, now: float) -> None:
+        """Call once the whole sample is in, so that its neighbours are known."""
+        lost = self._presence[name]
+        if lost.misses < 2:
+            return
+        lost.saved.put("went_alone", lost.is_alone or None)
+        self.burial.judge(lost, now)
+        if self._situation.book.level("silence", name) or lost.saved.get("is_over_range"):
+            return
+        if lost.is_alone:
+            self._judge_sensor(lost, now)
+        else:
+            self._judge_bus(lost, now)
 
     def shift(self, step_s: float) -> None:
-        self._next_due = -math.inf
         for presence in self._presence.values():
-            presence.shift(step_s)
-        self._dropouts.shift(step_s)
+            presence.due_at += step_s
+        if self._deadlines:
+            self._deadlines = [(due_at + step_s, name) for due_at, name in self._deadlines]
+
+    def _restore(self, name: str, bus: Bus) -> Presence:
+        situation, book = self._situation, self._situation.book
+        interval_s = getattr(self._devices.get(self._sensors[name].device), "report_interval", None)
+        saved = situation.saved(f"missing/{name}")
+        is_known_lost = book.level("health", name, "silent") or book.level("silence", name)
+        was_working = f"baseline/{name}" in situation.state and not is_known_lost
+        interval_s = interval_s and max(interval_s, _SHORTEST_INTERVAL_S)
+        presence = Presence(name, bus, interval_s, saved, saved.get("was_working", was_working))
+        bus.members.append(presence)
+        if presence.was_working and presence.misses:
+            bus.missing.add(presence)
+        return presence
+
+    def _resume(self, presence: Presence, now: float) -> None:
+        """After a short stop the reports are due as before. After a long one, from now."""
+        follower = self._situation.followers.get(presence.name)
+        if presence.misses:
+            self._expect(presence, presence.saved["last_at"], 1)
+        elif follower and follower.motion.readings:
+            self._expect(presence, follower.motion.readings[-1][0], 1 + _GRACE_SHARE)
+        if not now <= presence.due_at <= now + 2 * (presence.interval_s or 0):
+            self._expect(presence, now, 1 + _GRACE_SHARE)
+
+    def _expect(self, presence: Presence, since: float, intervals: float) -> None:
+        if presence.interval_s and self._deadlines is not None:
+            presence.due_at = since + intervals * presence.interval_s
+            heapq.heappush(self._deadlines, (presence.due_at, presence.name))
+
+    def _is_between_readings(self, presence: Presence, now: float) -> bool:
+        """In a table, a column that is filled in less often than the rest has missed nothing."""
+        follower = self._situation.followers.get(presence.name)
+        if self._devices or not follower or len(follower.motion.readings) < 3:
+            return False
+        first, second, last = (time for time, _ in follower.motion.readings)
+        since = presence.saved.get("last_at", last)
+        return bool(now - since < (1 - _GRACE_SHARE) * min(second - first, last - second))
 
     def _judge_device(self, device: str, error: str | None, now: float) -> None:
         """It gives its readings but also an error, such as a supply that will not switch off."""
@@ -98,111 +152,45 @@ class SilenceRules:
         elif not error:
             book.release(now, "health", None, f"Device {device} reports no fault now.", cause)
 
-    def _miss(self, name: str, now: float) -> None:
-        situation, presence = self._situation, self._presence[name]
+    def _miss(self, presence: Presence, now: float) -> None:
         presence.miss(now)
+        self._expect(presence, now, 1)
+        self.missed.append(presence.name)
         if presence.misses == 1:
-            watched = presence.was_working and self._sensors[name].kind in MOVING_KINDS
-            presence.after_creep = watched and (
-                situation.has_crept_near(name, now) or name in situation.jumped
-            )
-            fading = situation.book.level("health", name, "battery")
-            presence.in_rain = watched and situation.has_rained(now) and not fading
-        if presence.was_working and presence.is_beyond(_CHANCE_OTHERWISE):
-            presence.has_dropped_out |= not self._is_bus_silent(name)
+            self.burial.note_onset(presence, now)
         if presence.interval_s is None and presence.misses <= len(_RETRY_AFTER_S):
-            situation.rechecks.read_at(name, now + _RETRY_AFTER_S[presence.misses - 1])
-        if not (self._judge_slip(name, now) or situation.book.level("silence", name)):
-            self._judge_health(name, now)
+            retry_at = now + _RETRY_AFTER_S[presence.misses - 1]
+            self._situation.rechecks.read_at(presence.name, retry_at)
 
-    def _is_ominous(self, name: str) -> bool:
-        presence = self._presence[name]
-        if presence.after_creep:
-            return presence.is_beyond(_CHANCE_AFTER_CREEP)
-        return presence.in_rain and presence.is_beyond(_CHANCE_OTHERWISE)
+    def _judge_sensor(self, lost: Presence, now: float) -> None:
+        situation, bus = self._situation, lost.bus
+        wait_s = min(max(2 * bus.longest_outage_s(now), _SENSOR_LOST_AFTER_S), _LONGEST_WAIT_S)
+        is_chance = len(bus.members) * lost.runs_a_year(bus.loss(situation.is_wet(now))) > 1
+        if lost.silent_s >= wait_s and not is_chance and (self._devices or lost.was_working):
+            label, span = situation.places.label(lost.name), span_text(lost.silent_s)
+            message = f"{label} has given no reading for {span}. {self._advice(lost)}".strip()
+            situation.book.hold(now, "health", lost.name, "advisory", message, "silent", True)
 
-    def _judge_slip(self, name: str, now: float) -> bool:
-        situation, presence = self._situation, self._presence[name]
-        if not self._is_ominous(name):
-            return False
-        crept = {n for n in self._bus[name] if situation.has_crept(n, presence.first_miss_at)}
-        crept.update(situation.jumped)
-        if self._is_bus_silent(name) and not crept.issuperset(self._bus[name]):
-            return False
-        together_s = max(_TOGETHER_S, presence.silent_s / presence.misses)
-        others = [
-            other
-            for other in self._adjacent(name)
-            if self._is_ominous(other)
-            and abs(self._presence[other].first_miss_at - presence.first_miss_at) <= together_s
-        ]
-        level: Level = "alarm"
-        if len(others) == 1 and situation.book.level("silence", name) != "alarm":
-            level = "warning" if self._dropouts.may_explain(name, others[0], now) else "alarm"
-        elif not others:
-            was_fast = rank(situation.own_level(name, "rate")) >= rank("warning")
-            # Alone, it takes more than creep too small for an alert.
-            has_moved = any(situation.own_level(name, rule) for rule in ("rate", "movement"))
-            is_known = name in situation.jumped or (name in crept and has_moved)
-            if not is_known or not presence.is_beyond(_CHANCE_OTHERWISE):
-                return False
-            # A sensor that is failing may also give one wild reading and then none.
-            is_expected = presence.in_rain or situation.has_crept_near(name, now)
-            level = "alarm" if was_fast or (name in situation.jumped and is_expected) else "warning"
-        self._hold_slip([name, *others], level, now)
-        return True
-
-    def _hold_slip(self, names: list[str], level: Level, now: float) -> None:
-        situation, presence = self._situation, self._presence[names[0]]
-        after = "after movement there" if presence.after_creep else "during or after rain"
-        labels = " and ".join(situation.places.label(name) for name in sorted(names))
-        since = iso_time(round(presence.first_miss_at - presence.grace_s))
-        if situation.book.level("silence", names[0]) != level:
-            situation.modes.demand("event", f"silence at {names[0]}", now)
-            situation.rechecks.rouse(names[0], now)
-        for name in sorted(names):
-            situation.book.hold(
-                now,
-                "silence",
-                name,
-                level,
-                f"Possible slip: {labels} fell silent at {since}, {after}.",
-                measured=presence.misses,
-                unit="missed reports",
-                evidence={"silent": sorted(names), "after_creep": presence.after_creep},
-            )
-
-    def _judge_health(self, name: str, now: float) -> None:
-        situation, presence = self._situation, self._presence[name]
-        device = self._sensors[name].device
-        is_wired = device in situation.site.devices
-        if not presence.is_beyond(_CHANCE_OTHERWISE) or not (is_wired or presence.was_working):
+    def _judge_bus(self, lost: Presence, now: float) -> None:
+        situation, bus, cause = self._situation, lost.bus, f"bus-{lost.bus.device}"
+        was_moving, count = lost.saved.get("after_creep"), len(bus.members)
+        rounds = min(lost.misses, (now - bus.heard_at) / lost.spacing_s)
+        is_chance = bus.loss(situation.is_wet(now), count) ** (int(rounds) * count) > _BUS_CHANCE
+        if is_chance or not ((rounds - 1) * lost.spacing_s >= _BUS_LOST_AFTER_S or was_moving):
             return
-        why = self._errors.get(device) or "Check its power, cable or radio."
-        if is_wired and self._is_bus_silent(name):
-            if presence.silent_s >= _BUS_LOST_AFTER_S or presence.after_creep:
-                blind = ", ".join(self._bus[name])
-                moving = " The ground there was moving." if presence.after_creep else ""
-                message = f"Nothing on the bus of {device} is reporting: {blind}.{moving} {why}"
-                situation.book.hold(now, "health", None, "warning", message, self._bus_cause(name))
-        elif presence.silent_s >= _SENSOR_LOST_AFTER_S:
-            label, span = situation.places.label(name), span_text(presence.silent_s)
-            message = f"{label} has given no reading for {span}. {why if is_wired else ''}".strip()
-            situation.book.hold(now, "health", name, "advisory", message, "silent")
+        names = ", ".join(one.name for one in bus.members[:8]) + (" and others" * (count > 8))
+        message = f"Nothing on the bus of {bus.device} is reporting: {names}."
+        message += " The ground there was moving." if was_moving else ""
+        if self._devices:
+            said = f"{message} {self._advice(lost)}"
+            situation.book.hold(now, "health", None, "warning", said, cause)
+        else:
+            self._judge_sensor(lost, now)
+        is_blind = self._sensors[lost.name].kind in MOVING_KINDS and "heard_at" in bus.saved
+        if is_blind and situation.is_wet(now):
+            said = f"The slope is not being watched, and the ground is wet. {message}"
+            situation.book.hold(now, "silence", None, "warning", said, cause)
 
-    def _is_bus_silent(self, name: str) -> bool:
-        """No sensor on its port has been heard since this one was due."""
-        presence = self._presence[name]
-        since = presence.first_miss_at
-        return all(self._presence[other].heard_at <= since for other in self._bus[name])
-
-    def _bus_cause(self, name: str) -> str:
-        return f"bus-{self._sensors[self._bus[name][0]].device}"
-
-    def _adjacent(self, name: str) -> Iterable[str]:
-        """With no chainage to go by, sensors stand in the order of the site file."""
-        if self._sensors[name].chainage_m is not None:
-            return sorted(self._situation.places.neighbours(name))
-        row = [n for n in self._bus[name] if self._sensors[n].kind in MOVING_KINDS]
-        at = row.index(name)
-        return row[max(at - 1, 0) : at] + row[at + 1 : at + 2]
+    def _advice(self, lost: Presence) -> str:
+        error = self._errors.get(self._sensors[lost.name].device)
+        return (error or "Check its power, cable or radio.") if self._devices else ""

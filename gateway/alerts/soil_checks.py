@@ -44,6 +44,8 @@ class SoilChecks:
         name, water, celsius = seen.sensor, seen.good("water_content"), seen.good("temperature")
         if celsius is not None and celsius < _THAW_BELOW_C:
             self._cold_at[name] = seen.time
+        if celsius is not None and celsius <= 0:
+            self._situation.note_frost(seen.time)
         self._wetting.discard(name)
         if water is None:
             return

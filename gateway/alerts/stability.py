@@ -22,7 +22,7 @@ class StabilityRule:
         # When each tensiometer last gave a sound reading, and when its first was expected.
         self._measured_at: dict[str, float | None] = {}
         self._began: float | None = None
-        self._previous: dict[str, float] = {}
+        self._previous = situation.saved("safety")
 
     def observe(self, seen: Measurement, now: float) -> None:
         situation, name = self._situation, seen.sensor
@@ -45,7 +45,7 @@ class StabilityRule:
             why = f"The factor of safety at {name} is {safety:.2f}."
         elif kpa is not None and self._has_lost_suction(name, -kpa):
             why = f"Suction is lost at {name} (pore pressure {amount(kpa)} kPa)."
-        situation.set_weakened(name, why)
+        situation.weakened.put(name, why)
 
     def _has_lost_suction(self, name: str, suction_kpa: float) -> bool:
         settings = self._situation.settings
@@ -69,7 +69,8 @@ class StabilityRule:
                 situation.set_own_level(name, "stability", None)
                 situation.book.release(seen.time, "stability", name, f"{label} is not in use now.")
             return situation.own_level(name, "stability")
-        previous, self._previous[name] = self._previous.get(name), safety
+        previous = self._previous.get(f"{name}/last")
+        self._previous.put(f"{name}/last", safety)
         if previous is None:
             return situation.own_level(name, "stability")
         limits, before = situation.settings.stability, situation.own_level(name, "stability")

@@ -20,3 +20,7 @@ def clock(site: Identity, time: float, now: float) -> str:
     """Local time, with the date unless it is within half a day of now."""
     local = site.local(time)
     return f"{local:%H:%M}" if abs(time - now) < 43200 else f"{local.day} {local:%b %H:%M}"
+
+
+def confirmed_by(sensors: list[str]) -> str:
+    return f" Confirmed by {', '.join(sensors)}." if sensors else ""

@@ -44,7 +44,17 @@ def from_rates(per_hour: Sequence[float | None], times: Sequence[float]) -> list
 
 def looks_cumulative(amounts: Sequence[float | None]) -> bool:
     """Rain per row falls about as often as it rises, and is mostly zero. A total is neither."""
-    known = [amount for amount in amounts if amount is not None]
+    rises, falls, is_mostly_zero = _shape(amounts)
+    return rises >= 3 + 3 * falls and not is_mostly_zero
+
+
+def looks_per_row(counts: Sequence[float | None]) -> bool:
+    rises, falls, is_mostly_zero = _shape(counts)
+    return 0 < rises <= 2 * falls and is_mostly_zero
+
+
+def _shape(values: Sequence[float | None]) -> tuple[int, int, bool]:
+    known = [value for value in values if value is not None]
     rises = sum(later > earlier for earlier, later in pairwise(known))
     falls = sum(later < earlier for earlier, later in pairwise(known))
-    return rises >= 3 + 3 * falls and 2 * sum(map(bool, known)) > len(known)
+    return rises, falls, 2 * sum(map(bool, known)) <= len(known)

@@ -37,7 +37,7 @@ class Score:
             self._mark("sampling", "", record.mode != "dry", record.time)
         elif isinstance(record, Alert) and record.rule not in _NOT_ABOUT_THE_SLOPE:
             for level in LEVELS:
-                stands = record.state != "cleared" and rank(record.level) >= rank(level)
+                stands = _is_a_call(record) and rank(record.level) >= rank(level)
                 self._mark(level, record.id, stands, record.time)
 
     def line(self) -> Line:
@@ -97,6 +97,12 @@ class Score:
             "false": false,
             "false_per_year": round(false / years, 2),
         }
+
+
+def _is_a_call(alert: Alert) -> bool:
+    """An advisory for old or explained movement may stand for years, and foretells nothing."""
+    is_noted = "explanation" in alert.details or alert.details.get("evidence", {}).get("floor")
+    return alert.state != "cleared" and not (alert.level == "advisory" and is_noted)
 
 
 def _warns_of(span: _Span, event: Event) -> bool:

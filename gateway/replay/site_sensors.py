@@ -10,6 +10,8 @@ from config.site import Site
 from drivers.contract import Value
 from gateway.replay.columns import choose
 from gateway.replay.feed import Feed, Recording
+from gateway.replay.rain import looks_per_row
+from gateway.sensors.inputs import number
 from gateway.tables.table import Column, Table, quoted
 
 
@@ -46,6 +48,16 @@ def site_feed(recording: Recording, name: str, sensor: Sensor, columns: Sequence
             f"Sensor {name} has no input for {left[0].label}. "
             f"Give columns for: {', '.join(sensor.inputs())}."
         )
+    if sensor.kind == "rain" and sensor.counter == "total" and "signal" in inputs:
+        counts = [number(count) for count in inputs["signal"]]
+        if looks_per_row(counts):
+            # Read as a counter, a steady storm would be one tip.
+            sensor = sensor.model_copy(update={"counter": "increment"})
+            recording.table.notes.append(
+                f"{recording.table.name}: sensor {name} is a running count, but its column keeps "
+                "falling back to zero, so it is read as the count in each row. If it is a total, "
+                "give --rain COL:mm-total."
+            )
     return Feed(name, sensor, inputs)
 
 

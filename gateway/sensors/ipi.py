@@ -32,28 +32,16 @@ class IpiReducer:
 
     def reduce(self, time: float, raw: Mapping[str, Value], memory: Memory) -> dict[str, Channel]:
         depths_m = self._sensor.depths_m
-        celsius = [
-            value if value is not None and _POSSIBLE_C[0] <= value <= _POSSIBLE_C[1] else None
-            for value in self._levels(raw.get("temperature"))
-        ]
+        celsius = self._celsius(raw)
         readings = {axis: self._tilts(raw.get(axis)) for axis in self._axes}
         flags: tuple[str, ...] = ()
         if _is_blank(readings, memory.running):
             readings, flags = dict.fromkeys(self._axes, (None,) * self._count), ("all_zero",)
         offsets = {axis: self._offsets_mm(axis, readings[axis], celsius) for axis in self._axes}
         flags += self._join_baseline(readings, offsets, celsius, memory)
-        zeros = self._zeros_mm(memory.baseline)
-        increments = {
-            axis: [
-                None if now is None or then is None else now - then
-                for now, then in zip(offsets[axis], zeros[axis], strict=True)
-            ]
-            for axis in self._axes
-        }
+        increments = self._increments(offsets, memory.baseline)
         if any(isinstance(v := raw.get(a), tuple) and len(v) != self._count for a in self._axes):
             flags += ("wrong_length",)
-        if self._sensor.twist_deg:
-            increments = _untwisted(increments, self._sensor.twist_deg)
         shift_mm, top_check = self._surveyed_top(memory.baseline)
         channels = {}
         for axis, moved in increments.items():
@@ -68,6 +56,32 @@ class IpiReducer:
             mean_c = fmean(known) if known else None
             channels["temperature"] = plain(mean_c, "degC", 1, *_POSSIBLE_C)
         return channels
+
+    def gauges_mm(self, raw: Mapping[str, Value], baseline: Json) -> list[complex | None]:
+        """What each gauge has moved since the baseline, as A + iB, from the top down."""
+        celsius = self._celsius(raw)
+        offsets = {a: self._offsets_mm(a, self._tilts(raw.get(a)), celsius) for a in self._axes}
+        increments = self._increments(offsets, baseline).values()
+        levels = sorted(zip(self._sensor.depths_m, *increments, strict=True))
+        return [None if None in level else complex(*level) for _, *level in levels]
+
+    def _celsius(self, raw: Mapping[str, Value]) -> Levels:
+        return [
+            value if value is not None and _POSSIBLE_C[0] <= value <= _POSSIBLE_C[1] else None
+            for value in self._levels(raw.get("temperature"))
+        ]
+
+    def _increments(self, offsets: Mapping[str, Levels], baseline: Json) -> Mapping[str, Levels]:
+        zeros = self._zeros_mm(baseline)
+        increments = {
+            axis: [
+                None if now is None or then is None else now - then
+                for now, then in zip(offsets[axis], zeros[axis], strict=True)
+            ]
+            for axis in self._axes
+        }
+        twists_deg = self._sensor.twist_deg
+        return _untwisted(increments, twists_deg) if twists_deg else increments
 
     def _surveyed_top(self, baseline: Json) -> tuple[complex, dict[str, Channel]]:
         """The bottom's own movement or, where the bottom is fixed, a check on the string."""

@@ -75,6 +75,19 @@ class Slope:
         history = [r for r in self.of(Measurement) if r.time >= since.get(r.sensor, math.inf)]
         self.core = Core(self.site, json.loads(json.dumps(state)), history)
 
+    def pages(self):
+        """What a person is told: the level or state of each step of each incident."""
+        steps = {}
+        for alert in self.alerts():
+            fields = alert.details
+            is_raised = fields["incident_state"] == "raised"
+            said = fields["incident_level" if is_raised else "incident_state"]
+            steps.setdefault((fields["incident"], fields["incident_step"]), said)
+        return list(steps.values())
+
+    def raised(self, *levels, rule=None):
+        return [a for a in self.alerts(rule) if a.state == "raised" and a.level in levels]
+
     def of(self, kind):
         return [record for record in self.records if isinstance(record, kind)]
 
@@ -85,6 +98,6 @@ class Slope:
         return [a.level if a.state == "raised" else a.state for a in self.alerts(rule)]
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def slope():
     return Slope

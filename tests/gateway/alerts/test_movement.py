@@ -90,16 +90,18 @@ def test_a_large_sudden_tilt_alarms_on_the_reread_and_latches(slope):
     site.play(3600, 5, t=10.0)
     assert site.story("movement") == ["alarm"]
     site.core.alerts.acknowledge(alarm.id, "ops", site.now)
-    site.step(1)
-    assert site.story("movement") == ["alarm", "acknowledged", "cleared"]
+    site.play(3600, 2, t=10.0)
+    assert site.story("movement") == ["alarm", "acknowledged", "advisory", "acknowledged"]
     with pytest.raises(InputError, match="No alert"):
-        site.core.alerts.acknowledge(alarm.id, "ops", site.now)
+        site.core.alerts.acknowledge("movement-gone", "ops", site.now)
 
 
-@pytest.mark.parametrize(("rain_mm", "at_once"), [(0.0, []), (0.1, ["alarm"])])
-def test_neighbours_that_jump_together_are_one_alarm_and_in_rain_at_once(slope, rain_mm, at_once):
-    site = slope(PAIR | {"r": {"kind": "rain"}})
-    site.play(60, 40, t=2.0, u=1.0, r=rain_mm)
+@pytest.mark.parametrize(("spike", "at_once"), [(2.0, ["alarm"]), (9.0, [])])
+def test_neighbours_that_jump_together_alarm_at_once_unless_the_site_spikes(slope, spike, at_once):
+    site = slope(PAIR)
+    site.play(60, 20, t=2.0, u=1.0)
+    site.step(60, t=spike, u=1.0)
+    site.play(60, 20, t=2.0, u=1.0)
     site.step(60, t=10.0, u=9.0)
     assert site.story("movement") == at_once
     site.play(60, 5, t=10.0, u=9.0)
@@ -121,7 +123,7 @@ def test_two_spikes_in_a_row_and_a_reset_before_a_gap_are_no_alarm(slope):
     site.play(DAY, 10, t=2.0, w=500.0)
     for tilt, wire in ((8.0, 0.0), (10.0, None), (2.0, None), (2.0, None), (2.0, None)):
         site.step(DAY, t=tilt, w=wire)
-    assert {alert.rule for alert in site.alerts()} == {"health"}
+    assert [(alert.rule, alert.level) for alert in site.alerts()] == [("silence", "warning")]
 
 
 def test_a_suspicious_reading_asks_for_its_sensor_its_neighbours_and_the_link(slope):
@@ -140,6 +142,7 @@ def test_a_suspicious_reading_asks_for_its_sensor_its_neighbours_and_the_link(sl
 
 def test_agreement_raises_the_level_and_an_acknowledged_alert_escalates(slope):
     site = slope(PAIR)
+    site.play(3600, 72, t=2.0, u=1.0)
     site.play(60, 30, t=2.0, u=1.0)
     site.play(60, 240, t=lambda hours: 2 + 0.15 * hours, u=1.0)
     (warning,) = site.alerts("rate")[-1:]
@@ -159,14 +162,15 @@ def test_creep_below_every_limit_raises_the_mode(slope):
 
 
 @pytest.mark.parametrize("after", [0.0, 150.0])
-def test_a_reset_or_a_rewound_wire_is_not_movement(slope, after):
+def test_a_reset_or_a_rewound_wire_is_an_advisory_that_says_so(slope, after):
     site = slope(WIRE)
     site.play(DAY, 10, w=0.0)
     site.play(DAY, 20, w=lambda hours: hours)
     site.play(DAY, 60, w=480.0)
     before = len(site.alerts())
     site.play(DAY, 60, w=after)
-    assert before and site.alerts()[before:] == []
+    (noted,) = (alert for alert in site.alerts()[before:] if alert.state == "raised")
+    assert (noted.level, noted.details["explanation"]) == ("advisory", "wire wound back")
 
 
 def test_a_string_that_loses_a_sensor_goes_on_being_judged(slope):
@@ -290,3 +294,13 @@ def test_two_readings_that_agree_do_not_vouch_for_a_leap_from_them(slope, last, 
         assert site.alerts() == []
         site.step(900, t=reading)
     assert site.story("movement") == story
+
+
+def test_a_sensors_own_limits_take_the_place_of_the_sites(slope):
+    keen = {"kind": "mems", "tilt_deg": {"advisory": 0.1, "warning": 0.2}}
+    site = slope(TILT | {"keen": keen}, alerts={"tilt_deg": {"alarm": 3}})
+    site.play(60, 10, t=2.0, keen=2.0)
+    for tilt in (2.3, 5.2):
+        site.play(60, 5, t=tilt, keen=tilt)
+    told = [(alert.sensor, alert.level, alert.details["limit"]) for alert in site.alerts()]
+    assert told == [("keen", "warning", 0.2), ("t", "alarm", 3), ("keen", "alarm", 3)]

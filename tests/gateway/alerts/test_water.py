@@ -115,3 +115,26 @@ def test_a_rate_warning_in_heavy_rain_is_an_alarm(slope, rain_mm, level):
     site.play(600, 12, r=rain_mm, w=0.0)
     site.play(600, 12, r=rain_mm, w=lambda hours: 3 * hours)
     assert site.story("rate")[-1] == level
+
+
+def test_pore_pressure_passes_the_sites_levels_or_a_sensors_own(slope):
+    sensors = {
+        "a": {"kind": "tensiometer"},
+        "b": {"kind": "tensiometer", "pore_pressure_kpa": {"alarm": 200}},
+    }
+    site = slope(sensors, alerts={"pore_pressure_kpa": {"advisory": -5, "alarm": 60}})
+    for kpa in (-20.0, -20.0, 500.0, -20.0, -20.0):
+        site.step(900, a=kpa, b=kpa)
+    assert site.alerts() == []
+    for kpa in (5.0, 101.0):
+        site.play(900, 4, a=kpa, b=kpa)
+    told = [(alert.sensor, alert.level) for alert in site.alerts("pore_pressure")]
+    assert told == [("a", "advisory"), ("b", "advisory"), ("a", "alarm")]
+    assert "ore pressure 101 kPa" in site.alerts()[-1].details["headline"]
+
+
+@pytest.mark.parametrize(("kpa_h", "story"), [(1, []), (4, ["warning"])])
+def test_a_fast_rise_of_pore_pressure_is_reported_at_any_pressure(slope, kpa_h, story):
+    site = slope({"a": {"kind": "tensiometer", "pore_pressure_rise_kpa_h": {"warning": 3}}})
+    site.play(60, 180, a=site.noisy(lambda hours: -60 + kpa_h * hours, 0.1, 0.01))
+    assert site.story("pore_pressure") == story

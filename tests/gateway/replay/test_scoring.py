@@ -34,7 +34,7 @@ def test_events_are_caught_missed_or_outside_the_record(slopewatch, record, tmp_
     assert (score["events"], score["outside_record"]) == (2, 1)
     alarm = score["alarm"]
     assert (alarm["caught"], alarm["missed_events"]) == (1, ["2024-10-14T00:00:00Z"])
-    assert (alarm["lead_s"], alarm["false"]) == ([18 * 3600, None], 1)
+    assert (alarm["lead_s"], alarm["false"]) == ([42 * 3600, None], 1)
     assert "No alert  2024-10-14" in slopewatch("replay", record, *options).out
 
 

@@ -1,0 +1,123 @@
+import math
+
+import pytest
+
+TILT = {"t": {"kind": "mems"}}
+WIRE_AND_RAIN = {"w": {"kind": "displacement"}, "r": {"kind": "rain"}}
+DAY = 86400
+
+
+def row(count, **keys):
+    return {f"n{at}": {"kind": "mems", "chainage_m": 2 * at, **keys} for at in range(count)}
+
+
+def sun(hours, swing=1.3):
+    strength = (1.0, 0.6, 0.8, 0.5, 0.95)[int(hours // 24) % 5]
+    return 2 + swing * strength * max(math.sin((hours - 6) * math.tau / 24), 0)
+
+
+def names(site):
+    return {alert.details.get("explanation") for alert in site.core.alerts.standing()}
+
+
+def test_the_sun_is_one_advisory_by_name_and_a_slip_under_it_is_still_seen(slope):
+    site = slope(TILT)
+    site.play(3600, 24 * 3, t=site.noisy(sun, 0.01, 0.001))
+    learnt = len(site.alerts())
+    site.play(3600, 24 * 10, t=site.noisy(sun, 0.01, 0.001))
+    assert {alert.level for alert in site.alerts()[learnt:]} <= {"advisory"}
+    assert "daily heat" in names(site)
+    site.play(3600, 30, t=site.noisy(lambda hours: sun(hours) + 1.5, 0.01, 0.001))
+    assert site.story("movement")[-1] == "warning"
+
+
+def test_the_first_sun_on_a_new_array_wakes_nobody(slope):
+    site = slope(row(16))
+    site.play(1800, 48, **dict.fromkeys(row(16), site.noisy(lambda h: sun(h, 0.9), 0.01, 0.001)))
+    assert site.raised("warning", "alarm") == []
+
+
+@pytest.mark.parametrize("thermometer", ["c", None])
+def test_frost_is_an_advisory_up_to_its_bound(slope, thermometer):
+    site = slope(row(16, temperature=thermometer))
+    heaves = {name: (-1) ** at * (0.5 + at / 12) for at, name in enumerate(row(16))}
+    site.play(3600, 80, c=8.0, **dict.fromkeys(heaves, 3.0))
+    heaving = {n: lambda h, s=size: 3 + s * min(h / 48, 1) for n, size in heaves.items()}
+    site.play(3600, 72, c=lambda hours: max(8 - 4 * hours, -6), **heaving)
+    assert (site.raised("warning", "alarm"), "frost" in names(site)) == ([], True)
+    frozen = {name: 3 + size for name, size in heaves.items()}
+    site.play(3600, 40, c=-6.0, **frozen | {"n8": lambda hours: frozen["n8"] + hours / 24})
+    assert site.raised("warning", rule="movement")[0].sensor == "n8"
+
+
+def test_a_thermometer_that_leaps_is_not_used(slope):
+    site = slope({"t": {"kind": "mems", "temperature": "c"}})
+    site.play(1800, 48 * 5, t=lambda hours: sun(hours, 0.7), c=lambda h: 8 + 15 * (sun(h) - 2))
+    before = len(site.alerts())
+    for celsius in (85.0, 8.0, 60.0, 8.0):
+        site.play(900, 4, t=2.0, c=celsius)
+    assert site.alerts()[before:] == []
+
+
+def test_a_loose_stake_is_quiet_until_it_passes_the_floor(slope):
+    site = slope(TILT)
+    site.play(900, 300, t=site.noisy(2.0, 0.6))
+    assert site.raised("warning", "alarm") == []
+    site.play(900, 4, t=site.noisy(8.8, 0.6))
+    (warning,) = site.raised("warning", rule="movement")
+    assert "Held below" in warning.message and "noisy sensor" in warning.message
+
+
+@pytest.mark.parametrize(
+    ("rain_mm", "last_mm", "level"), [(0, 250, "advisory"), (9, 250, "alarm"), (0, 258, "alarm")]
+)
+def test_a_wound_back_wire_is_not_believed_in_rain_or_after_creep(slope, rain_mm, last_mm, level):
+    site = slope(WIRE_AND_RAIN)
+    site.play(3600, 30, w=site.noisy(250, 0.1, 0.01), r=0.0)
+    site.step(3600, w=float(last_mm), r=float(rain_mm))
+    site.play(3600, 3, w=5.0, r=0.0)
+    assert site.story("movement") == [level]
+
+
+def test_a_wire_that_drops_out_and_comes_back_is_an_advisory_each_way(slope):
+    site = slope(WIRE_AND_RAIN)
+    for mm in (250.0, 0.0, 250.0):
+        site.play(900, 30, w=mm)
+    said = [alert.details["explanation"] for alert in site.raised("advisory", "warning", "alarm")]
+    assert said == ["wire wound back", "dropout"]
+
+
+def test_a_stake_set_upright_is_a_warning_that_says_so_and_hides_no_second_slip(slope):
+    site = slope(TILT)
+    for tilt in (2.0, 8.0, 2.0, 8.0):
+        site.play(3600, 60, t=site.noisy(tilt, 0.01, 0.001))
+        for incident in site.core.alerts.incidents():
+            site.core.alerts.acknowledge(incident.id, "ops", site.now)
+    first, upright, second = site.raised("warning", "alarm")
+    assert (first.level, upright.level, second.level) == ("alarm", "warning", "alarm")
+    assert upright.details["explanation"] == "stake set upright"
+    assert all(a.details["measured"] == pytest.approx(6, abs=0.1) for a in (upright, second))
+
+
+@pytest.mark.parametrize(
+    ("rain_mm", "hours_apart", "level"), [(0, 0, "warning"), (4, 0, "alarm"), (4, 48, "warning")]
+)
+def test_knocks_confirm_each_other_only_in_the_wet_and_the_same_hours(
+    slope, rain_mm, hours_apart, level
+):
+    site = slope(row(2) | {"r": {"kind": "rain"}})
+    site.play(3600, 80, n0=2.0, n1=2.0, r=0.0)
+    site.play(3600, hours_apart, n0=3.3, n1=2.0, r=float(rain_mm))
+    site.play(3600, 4, n0=3.3, n1=3.3, r=float(rain_mm))
+    assert site.story("movement")[-1] == level
+
+
+@pytest.mark.parametrize("slow_mm_h", [0.2, 0.3, 0.4, 1.0])
+def test_one_step_up_to_a_new_steady_speed_is_not_acceleration(slope, slow_mm_h):
+    site = slope(WIRE_AND_RAIN)
+
+    def path(hours):
+        return slow_mm_h * (max(hours - 72, 0) + 2.5 * max(hours - 168, 0))
+
+    site.play(3600, 280, w=site.noisy(path, 0.1, 0.001))
+    assert (site.raised("alarm", rule="collapse"), bool(site.alerts("rate"))) == ([], True)
