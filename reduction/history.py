@@ -110,6 +110,7 @@ class History:
     def start_again(self) -> None:
         self.before = self.now = self.now._replace(moved=0.0)
         self.hours, self.anchors = [self.now], [self.now]
+        self.centre = self.now.profile[0] - self.now.drift
 
     def shift(self, step_s: float) -> None:
         self.baseline_time += step_s

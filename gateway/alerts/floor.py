@@ -6,7 +6,8 @@ from gateway.alerts.follower import Follower
 from gateway.alerts.situation import Saved
 from gateway.records import Level
 
-_CONFIRMED_SIGMAS = 4.0
+# A position within the noise is confirmed once it has outlasted a train.
+_CLEAR_SIGMAS, _TRAIN_S = 8.0, 90.0
 
 
 class Floor(NamedTuple):
@@ -34,10 +35,10 @@ def floor_of(sensor: Follower, told: Saved) -> Floor | None:
         return Floor("warning", reach, "within a day", "alarm")
     if told.lasts("multiple_until", time):
         return Floor("warning", total, "since its baseline", "alarm")
-    if total < _CONFIRMED_SIGMAS * sensor.motion.moved.noise:
-        # A position within the noise is confirmed by the mean of a day.
-        excess -= total - abs(history.centre + history.now.drift - history.baseline[0])
-    slack = sensor.settings.hysteresis if told.get("is_past_warning") else 0.0
-    told.put("is_past_warning", excess >= limits.warning * (1 - slack) or None)
-    is_past = "is_past_warning" in told
-    return Floor("advisory", total, "since its baseline", "warning") if is_past else None
+    slack = sensor.settings.hysteresis if "past_at" in told else 0.0
+    is_past = excess >= limits.warning * (1 - slack)
+    told.put("past_at", told.get("past_at", time) if is_past else None)
+    is_clear = total >= _CLEAR_SIGMAS * sensor.motion.moved.noise
+    if is_past and (is_clear or time - told["past_at"] >= _TRAIN_S):
+        return Floor("advisory", total, "since its baseline", "warning")
+    return None

@@ -130,7 +130,8 @@ class MovementRule:
         if not passed or rank(passed[-1]) <= rank(own):
             return ""
         name = explained.names[passed[-1]]
-        if own is None and (name, passed[-1]) != (NOISE, "advisory"):
+        # What is not even clear of the noise is left to the floor to confirm.
+        if own is None and name != NOISE:
             self._explain(name, moved, f"within {span_text(over_s)}", passed[-1])
         return f" Held below {passed[-1]} by: {name}."
 

@@ -12,7 +12,7 @@ from config.errors import InputError, SlopewatchError
 from config.explain import explain
 from config.site import Site
 from config.uplink import UplinkSettings
-from gateway.records import ModeChange, Record
+from gateway.records import Incident, ModeChange, Record
 from gateway.store import Receipt, Store
 from gateway.uplink import Uplink
 
@@ -36,8 +36,8 @@ def rehearsal_site(
     return site.model_copy(update={"site": identity, "uplink": uplink})
 
 
-def published(records: Iterable[Record], site: Site) -> Iterator[Record]:
-    """Pass the records on, and end once the broker has acknowledged them all."""
+def published(records: Iterable[Record], site: Site, standing: list[Incident]) -> Iterator[Record]:
+    """Pass the records on, and end once the broker has them all and the incidents that stand."""
     remaining = iter(records)
     mode = "dry"
     with tempfile.TemporaryDirectory(prefix="slopewatch-replay-") as folder:
@@ -48,13 +48,14 @@ def published(records: Iterable[Record], site: Site) -> Iterator[Record]:
                 store.commit(batch, {})
                 mode = next((r.mode for r in reversed(batch) if isinstance(r, ModeChange)), mode)
                 yield from batch
-            _deliver(site, store, mode)
+            _deliver(site, store, mode, standing)
 
 
-def _deliver(site: Site, store: Store, mode: str) -> None:
+def _deliver(site: Site, store: Store, mode: str, standing: list[Incident]) -> None:
     receipts: queue.SimpleQueue[Receipt] = queue.SimpleQueue()
     uplink = Uplink(site, receipts.put)
-    uplink.set_status({"mode": mode})
+    uplink.set_status({"mode": mode} | ({"name": site.site.name} if site.site.name else {}))
+    uplink.set_incidents(standing)
     uplink.start()
     try:
         while not uplink.flush(PATIENCE_S):

@@ -14,7 +14,7 @@ from config.values import check_name, parse_duration
 from gateway.cli.options import BrokerAddress, every_alert_option, json_option
 from gateway.lines import human, json_lines
 from gateway.ops.digest import Playback
-from gateway.records import Measurement, Record
+from gateway.records import Incident, Measurement, Record
 from gateway.replay.columns import choose_time
 from gateway.replay.engine import replay
 from gateway.replay.events import read_events
@@ -116,11 +116,12 @@ def command(
         events, notes = read_events(events_path, form, unit or "s")
         table.notes.extend(notes)
         score = Score(events, plan.times[0], plan.times[-1])
-    records: Iterable[Record] = replay(plan.site, plan.samples(), attended=score is not None)
+    standing: list[Incident] = []
+    records: Iterable[Record] = replay(plan.site, plan.samples(), score is not None, standing)
     if broker:
         click.echo(f"Publishing as site {name}.", err=True)
         own_uplink = site.uplink if site else None
-        records = published(records, rehearsal_site(plan.site, name, broker, own_uplink))
+        records = published(records, rehearsal_site(plan.site, name, broker, own_uplink), standing)
     try:
         _write(records, plan, name, score, None if as_json else Playback(every_alert))
     finally:

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.replay.rain import from_rates, from_totals, looks_cumulative
+from gateway.replay.rain import from_rates, from_totals, looks_cumulative, looks_per_row
 
 
 @pytest.mark.parametrize(
@@ -25,3 +25,9 @@ def test_a_rate_follows_the_interval_but_not_over_a_gap():
 def test_a_total_is_told_from_a_storm():
     assert looks_cumulative([0, 1, 1, 3, 4, 4, 8, 9, 12, 0, 2])
     assert not looks_cumulative([0, 1, 3, 5, 9, 4, 6, 2, 0, 0])
+
+
+def test_a_steady_storm_is_told_from_a_counter():
+    assert looks_per_row([0] * 9 + [1.25] * 6 + [0] * 2)
+    assert not looks_per_row([0] * 9 + [1.25] * 8)
+    assert not looks_per_row([0] * 9 + [1, 2, 3, 4, 0, 0])

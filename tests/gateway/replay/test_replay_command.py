@@ -247,6 +247,17 @@ def test_publishing_uses_neither_the_sites_id_nor_its_database(slopewatch, logge
     assert not (logger_file[0].parent / "state").exists()
 
 
+def test_an_incident_that_stands_at_the_end_is_retained(slopewatch, tmp_path, broker):
+    rows = (f"2024-01-{day:02},{150 * (day > 10)}" for day in range(1, 15))
+    (tmp_path / "wire.csv").write_text("\n".join(["time,wire", *rows]))
+    options = ["--displacement", "wire", "--broker", f"127.0.0.1:{broker.port}"]
+    assert slopewatch("replay", tmp_path / "wire.csv", *options).status == 0
+    with Subscriber("127.0.0.1", broker.port) as subscriber:
+        arriving = iter(lambda: subscriber.get(30), None)
+        incident = next(line for line in arriving if line["type"] == "incident")
+    assert incident["headline"].startswith("ALARM replay: ground moved 150 mm")
+
+
 def test_a_broker_that_does_not_answer_is_a_failure(slopewatch, logger_file, monkeypatch):
     monkeypatch.setattr("gateway.replay.publishing.PATIENCE_S", 0.1)
     with socket.socket() as not_listening:
