@@ -41,8 +41,9 @@ class Scatter:
             self.early.append(square)
             # Until a jump cannot be the median, only the smallest is safe to believe.
             typical = median_low(self.early) if self.count > 4 else min(self.early)
-            # A jump spoils two in a row.
-            self.variance = typical / _MEDIAN_SQUARE if self.count > 2 else 0.0
+            # A jump spoils two in a row, and a few may be small by luck.
+            margin = _EARLY_COUNT / self.count if self.count > 2 else 0.0
+            self.variance = margin * typical / _MEDIAN_SQUARE
             return
         self.early.clear()
         clipped = min(square, max(_CLIP_SIGMAS**2 * self.variance, least * least))

@@ -107,9 +107,17 @@ class Presence:
         return _YEAR_S / self.spacing_s * loss**self.misses
 
     def hear(self, now: float) -> None:
+        if self.misses > 1 and "went_alone" not in self.saved:
+            # The bus is back. What the others missed meanwhile says nothing of the ground.
+            for other in list(self.bus.missing - {self}):
+                if other.misses - self.misses <= _LONGEST_RUN_OF_LOSSES:
+                    other.forget()
         self.bus.note_report(self, now)
-        self.bus.missing.discard(self)
+        self.forget()
         self.was_working = True
+
+    def forget(self) -> None:
+        self.bus.missing.discard(self)
         for name in list(self.saved):
             self.saved.put(name, None)
 

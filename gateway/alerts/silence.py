@@ -54,11 +54,10 @@ class SilenceRules:
             self._miss(presence, now)
             return
         book, said = self._situation.book, f"{seen.sensor} is reporting again."
-        if presence.misses or not presence.was_working or presence.bus.heard_at == -math.inf:
-            book.release(now, "silence", seen.sensor, said)
-            book.release(now, "health", seen.sensor, said, "silent")
-            for rule in ("health", "silence"):
-                book.release(now, rule, None, said, f"bus-{presence.bus.device}")
+        book.release(now, "silence", seen.sensor, said)
+        book.release(now, "health", seen.sensor, said, "silent")
+        for rule in ("health", "silence"):
+            book.release(now, rule, None, said, f"bus-{presence.bus.device}")
         presence.hear(now)
         self._expect(presence, now, 1 + _GRACE_SHARE)
 

@@ -226,6 +226,15 @@ def test_nodes_lost_one_after_another_are_not_a_failed_base_station(slope, in_tu
     assert site.core.alerts.incidents()[0].level == level
 
 
+def test_nodes_that_return_in_turn_after_a_failed_base_station_are_no_slip(slope):
+    site = array(slope, 25, 60)
+    rain(site)
+    site.step(6 * 3600)
+    for at in range(25):
+        site.step(140, **steady(at))
+    assert site.pages() == ["warning", "cleared"]
+
+
 def test_a_jump_in_the_wet_beside_a_lost_node_needs_no_second_report(slope):
     site = array(slope, 12, 60)
     rain(site)
