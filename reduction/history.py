@@ -55,6 +55,8 @@ class History:
     # What it does on a sunny day, and its mean position over the last day.
     swing: float = 0.0
     centre: complex = 0j
+    # By hour of the day, how much of a swing has lately shown as movement then.
+    by_hour: dict[int, float] = field(default_factory=dict)
 
     def add(self, mark: Mark, period_s: float) -> None:
         self.before, self.now = self.now, mark
@@ -80,6 +82,11 @@ class History:
         return max(
             abs(at - was - drift) for at, was in zip(self.now.profile, mark.profile, strict=True)
         )
+
+    def swing_now(self) -> float:
+        """The part of its swing that belongs to this time of day."""
+        hours = (_hour(self.now.time + offset * _HOUR_S) for offset in (-1, 0, 1))
+        return min(max(self.by_hour.get(hour, self.swing) for hour in hours), self.swing)
 
     def lean(self) -> float:
         """How far it is from its mean position over the last day."""
@@ -116,21 +123,28 @@ class History:
         self.baseline_time += step_s
         self.began += step_s
         self.swing_day += step_s
+        self.by_hour.clear()
         self.now = self.now._replace(time=self.now.time + step_s)
         for marks in (self.hours, self.anchors):
             marks[:] = [mark._replace(time=mark.time + step_s) for mark in marks]
 
     def _learn_swing(self) -> None:
-        first, half_way, last = (
-            mark.profile[0] - mark.drift for mark in (self.hours[0], self.ago(_DAY_S / 2), self.now)
-        )
+        then = self.ago(_DAY_S / 2)
+        first, half_way, last = (m.profile[0] - m.drift for m in (self.hours[0], then, self.now))
         out_and_back = (abs(half_way - first) + abs(last - half_way) - abs(last - first)) / 2
+        shown = min(then.moved - min(mark.moved for mark in self.hours), out_and_back)
+        known = self.by_hour.get(_hour(then.time), 0.0)
+        self.by_hour[_hour(then.time)] = round(max(shown, known * (1 - 1 / _SWING_DAYS)), 3)
         if not self.swings or self.now.time - self.swing_day >= _DAY_S:
             self.swings, self.swing_day = [*self.swings[1 - _SWING_DAYS :], 0.0], self.now.time
         self.swings[-1] = max(self.swings[-1], out_and_back)
         # The largest are passed over, since a knock that was put right is no habit.
         days = len(self.swings)
         self.swing = sorted(self.swings, reverse=True)[(days > 2) + (days > 9)]
+
+
+def _hour(time: float) -> int:
+    return int(time // _HOUR_S % 24)
 
 
 def _keep(marks: list[Mark], newest: Mark, span_s: float) -> None:

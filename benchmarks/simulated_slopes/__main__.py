@@ -20,6 +20,7 @@ _Runs = dict[Cell, dict[int, Future[_Score]]]
 @click.option("--first-seed", default=1000, help="Keep to seeds under 1000 in development.")
 @click.option("--scale", default=1.0, help="Multiplies the number of runs in each cell.")
 @click.option("--runs", type=click.IntRange(1), help="Exactly this many of each kind in a cell.")
+@click.option("--days", type=click.FloatRange(1), help="The length of each stable stretch.")
 @click.option("--details", is_flag=True, help="Print each false page and missed or late slip.")
 @click.option("--jobs", type=click.IntRange(1), help="Processes; one for each core by default.")
 def main(
@@ -28,11 +29,13 @@ def main(
     first_seed: int,
     scale: float,
     runs: int | None,
+    days: float | None,
     details: bool,
     jobs: int | None,
 ) -> None:
     """Each line of --details begins with the arguments that play its run alone."""
     cells = [CELLS[name] for name in names or CELLS]
+    cells = [cell._replace(stretch_days=days or cell.stretch_days) for cell in cells]
     slips = {cell: runs or max(round(scale * cell.slips), 1) for cell in cells}
     # In fours, so that every season has its share.
     stretches = {cell: runs or 4 * max(round(scale * cell.stretches / 4), 1) for cell in cells}

@@ -51,7 +51,7 @@ def explain(sensor: Follower, situation: Situation) -> Explained:
         raised = {NOISE: noise, FROST: heave + heat if heave else 0.0}
         # What has not gone back in a whole day is not the sun's doing.
         if level != "alarm" and not _has_stayed(sensor, limit):
-            raised[HEAT] = limit + heat
+            raised[HEAT] = limit + min(heat, _SWING_MARGIN * history.swing_now())
         names[level] = max(raised, key=raised.__getitem__)
         bound = plain["alarm"] if names[level] != NOISE else noise
         limits[level] = max(limit, min(raised[names[level]], bound))

@@ -66,6 +66,8 @@ class GroundRules:
         if abs(sensor.motion.step) >= explained.limits["warning"]:
             situation.modes.demand("event", f"movement at {sensor.name}", time)
         self._movement.judge(explained, self._depth_m)
+        if explained.speed:
+            self._movement.note_speed(explained.speed)
         self._rate.judge(None if explained.speed else sensor.motion.rate, self._depth_m)
         self.collapse.judge(None if explained.speed else sensor.motion.forecast, self._depth_m)
 
@@ -73,7 +75,11 @@ class GroundRules:
         """Going away from where it rested, however little, with nothing to explain it."""
         sensor, history, rate = self.sensor, self.sensor.history, self.sensor.motion.rate
         if explained.speed:
-            return False
+            # Under the weather, it takes an alert's worth of movement that is still growing.
+            has_level = self._situation.own_level(sensor.name, "movement") is not None
+            return (
+                has_level and history.now.moved - history.hours[0].moved >= sensor.limits.advisory
+            )
         earlier = history.ago(LATELY_S)
         usual = sensor.allowance / sensor.settings.period
         if rate and abs(rate.velocity) >= sensor.tuning.slow + usual:

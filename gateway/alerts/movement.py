@@ -92,6 +92,12 @@ class MovementRule:
         situation.book.hold(time, "movement", name, level, said, **details, evidence=evidence)
         self._raise_again(level, explained)
 
+    def note_speed(self, name: str) -> None:
+        """An explanation has excused its rate. One that would have woken someone goes on record."""
+        rate, warning = self._sensor.motion.rate, self._sensor.rates_per_h.warning
+        if rate and rate.is_clear and abs(rate.velocity) * 3600 >= warning:
+            self._explain(name, rate.distance, f"in {span_text(rate.seconds)}", "warning rate")
+
     def _moved(self) -> tuple[float, float]:
         """The most that it has moved of late, whichever way, and in what time."""
         history, moved = self._sensor.history, self._sensor.motion.moved
@@ -135,7 +141,7 @@ class MovementRule:
             self._explain(name, moved, f"within {span_text(over_s)}", passed[-1])
         return f" Held below {passed[-1]} by: {name}."
 
-    def _explain(self, name: str, moved: float, since: str, passed: Level) -> None:
+    def _explain(self, name: str, moved: float, since: str, passed: str) -> None:
         said = f"{self._has_moved(moved)} {since}, past the {passed} limit. Put down to: {name}."
         self._record(name, "advisory", said, moved, _ON_RECORD_S)
 

@@ -34,7 +34,15 @@ def test_the_sun_is_one_advisory_by_name_and_a_slip_under_it_is_still_seen(slope
 def test_the_first_sun_on_a_new_array_wakes_nobody(slope):
     site = slope(row(16))
     site.play(1800, 48, **dict.fromkeys(row(16), site.noisy(lambda h: sun(h, 0.9), 0.01, 0.001)))
-    assert site.raised("warning", "alarm") == []
+    assert (site.raised("warning", "alarm"), "daily heat" in names(site)) == ([], True)
+
+
+def test_neighbours_that_creep_in_the_wet_confirm_each_other_through_the_sun(slope):
+    site = slope(row(2) | {"r": {"kind": "rain"}})
+    site.play(3600, 24 * 5, **dict.fromkeys(row(2), site.noisy(sun, 0.01, 0.001)), r=0.0)
+    creep = site.noisy(lambda hours: sun(hours) + hours / 16, 0.01, 0.001)
+    site.play(3600, 48, **dict.fromkeys(row(2), creep), r=3.0)
+    assert site.raised("alarm", rule="movement")[0].details["measured"] < 4
 
 
 @pytest.mark.parametrize("thermometer", ["c", None])
