@@ -15,6 +15,7 @@ _LONGEST_NAME = 48
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 # By rule and unit, the figure that a finding's `measured` gives.
 _FIGURES = {
+    ("rain", "mm"): "rain_mm",
     ("rate", "mm/h"): "speed_mm_h",
     ("rate", "deg/h"): "speed_deg_h",
     ("movement", "mm"): "moved_mm",
@@ -52,7 +53,7 @@ def figures_of(findings: Sequence[Finding]) -> dict[str, Json]:
             figures["factor_of_safety"] = min(figures.get("factor_of_safety", math.inf), measured)
         elif rule == "collapse" and measured < figures.get("fails_in_h", math.inf):
             figures |= {"fails_in_h": measured, **details["evidence"]}
-    ground = [one for one in findings if one.rule not in ("stability", "pore_pressure")]
+    ground = [one for one in findings if one.rule not in ("rain", "stability", "pore_pressure")]
     cut = {one.sensor for one in findings if (one.rule, one.cause) == ("silence", "cut")}
     counts = {
         "sensors_moving": len({one.sensor for one in ground if one.rule != "silence"}),

@@ -147,7 +147,8 @@ class Incidents:
 
     def _describe(self, incident: OpenIncident, time: float) -> Incident:
         findings = incident.evidence()
-        worst, figures = findings[0], {} if incident.subject else figures_of(findings)
+        worst = findings[0]
+        figures = figures_of(findings) if incident.subject == "" or worst.rule == "rain" else {}
         if chainages_m := self._chainages_m(_serious(findings)):
             figures |= {"from_m": min(chainages_m), "to_m": max(chainages_m)}
         details = {

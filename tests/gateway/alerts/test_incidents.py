@@ -129,3 +129,10 @@ def test_nothing_is_forecast_once_the_ground_has_failed(slope):
     site.play(600, 100, w0=lambda hours: 900 + failing(hours))
     assert [f.failure_time for f in site.of(Forecast) if f.time >= failed_at] == [None]
     assert "fail" not in site.core.alerts.incidents()[0].headline
+
+
+def test_a_rain_incident_keeps_up_with_the_rain(slope):
+    site = slope({"r": {"kind": "rain"}})
+    site.play(600, 36, r=2.0)
+    (incident,) = site.core.alerts.incidents()
+    assert (site.pages(), incident.details["rain_mm"] > 55) == (["advisory"], True)
