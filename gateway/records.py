@@ -113,3 +113,9 @@ def iso_time(time: float) -> str:
     seconds, milliseconds = divmod(round(time * 1000), 1000)
     whole = (_EPOCH + timedelta(0, seconds)).isoformat()
     return f"{whole}.{milliseconds:03}Z" if milliseconds else f"{whole}Z"
+
+
+def unix_time(text: str) -> float:
+    if not text.endswith("Z"):
+        raise ValueError("a time is not in UTC")
+    return datetime.fromisoformat(text).timestamp()

@@ -7,7 +7,7 @@ from reduction.noise import Point
 
 _READINGS_TO_BELIEVE = 3
 # Within the time that a train takes to pass, it takes more readings, and they must agree.
-_TRAIN_S = 90.0
+TRAIN_S = 90.0
 _STILL_READINGS, _STILL_S = 4, 20.0
 _MOST_DOUBTED = 256
 _MEAN_OVER_S = 30.0
@@ -35,7 +35,7 @@ class SpikeFilter:
         """The points that are now believed. A change within `gate` is noise."""
         if not self.believed:
             return self._begin(point)
-        is_sparse = point[0] - self.believed[0][0] > _TRAIN_S
+        is_sparse = point[0] - self.believed[0][0] > TRAIN_S
         trend = self._trend(gate) if is_moving or is_sparse else 0j
         if self._follows_on(point, gate, trend):
             time, position = self.believed[-1]
@@ -50,7 +50,7 @@ class SpikeFilter:
         lasted_s = point[0] - self.doubted[0][0]
         if onward and len(self.doubted) > 1:
             return self.believe()
-        if len(self.doubted) >= _READINGS_TO_BELIEVE and lasted_s >= _TRAIN_S:
+        if len(self.doubted) >= _READINGS_TO_BELIEVE and lasted_s >= TRAIN_S:
             return [] if self._ends_in_a_leap(gate) else self.believe()
         is_still = all(abs(position - point[1]) <= gate for _, position in self.doubted)
         if is_still and len(self.doubted) >= _STILL_READINGS and lasted_s >= _STILL_S:

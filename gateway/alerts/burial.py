@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from gateway.alerts.agreement import may_be_the_sun
 from gateway.alerts.jumps import Jumps
-from gateway.alerts.presence import Presence
+from gateway.alerts.presence import YEAR_S, Presence
 from gateway.alerts.rechecks import MOVING_KINDS
 from gateway.alerts.situation import Situation
 from gateway.alerts.words import clock
@@ -19,7 +19,6 @@ _FEWEST_IN_CALM = 3
 _LONGEST_RUN = 12
 # Sensors buried by one slip go within this time of each other.
 _TOGETHER_S, _AT_ONCE_S = 3 * 3600.0, 600.0
-_YEAR_S = 365 * 86400.0
 _RARE = 0.01
 
 
@@ -56,8 +55,9 @@ class BurialRule:
         return lost[0].bus.loss(True, len(lost)) if lost else None
 
     def judge(self, lost: Presence, now: float) -> None:
+        """Call from its second miss on."""
         book = self._situation.book
-        if not _is_watched(lost) or lost.misses < 2 or book.level("silence", lost.name) == "alarm":
+        if not _is_watched(lost) or book.level("silence", lost.name) == "alarm":
             return
         if not (lost.is_alone or self._is_not_the_bus(lost)):
             return
@@ -70,7 +70,7 @@ class BurialRule:
     def _is_not_the_bus(self, lost: Presence) -> bool:
         """All are silent. A failed base station takes them at once, and gives no warning."""
         situation, bus = self._situation, lost.bus
-        if len(bus.members) > _LONGEST_RUN or len(bus.missing) < 1:
+        if len(bus.members) > _LONGEST_RUN or not bus.missing:
             return False
         since = lost.first_miss_at
         if all(
@@ -91,8 +91,9 @@ class BurialRule:
         for member in run:
             for other in map(self._presence.__getitem__, self._adjacent(member.name)):
                 is_alike = _is_watched(other) and other.misses >= lost.misses
-                if is_alike and other.first_miss_at >= since and other not in run:
-                    run += [other] * (len(run) < _LONGEST_RUN)
+                has_room = len(run) < _LONGEST_RUN
+                if has_room and is_alike and other.first_miss_at >= since and other not in run:
+                    run.append(other)
         return run
 
     def _level_of_run(self, lost: Presence, run: list[Presence], now: float) -> Level | None:
@@ -110,7 +111,7 @@ class BurialRule:
         onsets = [one.first_miss_at for one in run]
         apart_s = max(max(onsets) - min(onsets), lost.spacing_s, _AT_ONCE_S)
         ways = max(len(self._adjacent(lost.name)) / 2, 1)
-        fades, outages = loss**lost.misses, 2 * bus.outages_a_year * apart_s / _YEAR_S
+        fades, outages = loss**lost.misses, 2 * bus.outages_a_year * apart_s / YEAR_S
         by_fade = len(bus.members) * lost.runs_a_year(loss) * (ways * fades) ** others
         starts = len(bus.members) * (lost.runs_a_year(loss) + bus.outages_a_year)
         by_chance = starts * (ways * (fades + outages)) ** others

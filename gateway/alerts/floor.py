@@ -5,9 +5,10 @@ from typing import NamedTuple
 from gateway.alerts.follower import Follower
 from gateway.alerts.situation import Saved
 from gateway.records import Level
+from reduction.spikes import TRAIN_S
 
 # A position within the noise is confirmed once it has outlasted a train.
-_CLEAR_SIGMAS, _TRAIN_S = 8.0, 90.0
+_CLEAR_SIGMAS = 8.0
 
 
 class Floor(NamedTuple):
@@ -39,6 +40,6 @@ def floor_of(sensor: Follower, told: Saved) -> Floor | None:
     is_past = excess >= limits.warning * (1 - slack)
     told.put("past_at", told.get("past_at", time) if is_past else None)
     is_clear = total >= _CLEAR_SIGMAS * sensor.motion.moved.noise
-    if is_past and (is_clear or time - told["past_at"] >= _TRAIN_S):
+    if is_past and (is_clear or time - told["past_at"] >= TRAIN_S):
         return Floor("advisory", total, "since its baseline", "warning")
     return None

@@ -3,12 +3,11 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 
 from config.identity import Identity
 from gateway.alerts.standing import Finding
-from gateway.alerts.words import amount, clock, span_text
-from gateway.records import Json
+from gateway.alerts.words import amount, clock, counted, span_text
+from gateway.records import Json, unix_time
 
 LONGEST = 160
 _LONGEST_NAME = 48
@@ -80,7 +79,7 @@ def headline(
         others = len({one.sensor for one in findings}) - 1
         said = _STAMP.sub(lambda stamp: _clock_at(site, stamp[0], now), worst.message)
         sentences = re.split(r"(?<=\.) (?=[A-Z])", re.sub(r" \(chainage [^)]*\)", "", said))
-        sentences += [f"Also {_count(others, 'other sensor')}."] if others else []
+        sentences += [f"Also {counted(others, 'other sensor')}."] if others else []
     where = ", ".join(filter(None, names))
     line = " ".join(f"{worst.level.upper()} {where}: {sentences[0]}".split())
     for sentence in (*sentences[1:], f"At {site.local(now):%H:%M %Z}."):
@@ -92,7 +91,7 @@ def headline(
 def _ground(site: Identity, now: float, figures: Mapping[str, Json]) -> list[str]:
     sentences = []
     gone = [
-        f"{_count(figures[key], 'sensor')} {what}"
+        f"{counted(figures[key], 'sensor')} {what}"
         for key, what in (("sensors_lost", "lost"), ("sensors_cut", "cut underground"))
         if key in figures
     ]
@@ -115,15 +114,11 @@ def _ground(site: Identity, now: float, figures: Mapping[str, Json]) -> list[str
 
 def _window(site: Identity, now: float, earliest: str, latest: str) -> str:
     """Clock times where they will do, since they stay true however late the line is read."""
-    first_s, last_s = (datetime.fromisoformat(at).timestamp() - now for at in (earliest, latest))
+    first_s, last_s = (unix_time(at) - now for at in (earliest, latest))
     if last_s < 43200:
         return f"between {_clock_at(site, earliest, now)} and {_clock_at(site, latest, now)}"
     return f"in {span_text(max(first_s, 0))} to {span_text(last_s)}"
 
 
 def _clock_at(site: Identity, stamp: str, now: float) -> str:
-    return clock(site, datetime.fromisoformat(stamp).timestamp(), now)
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return clock(site, unix_time(stamp), now)

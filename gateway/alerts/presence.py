@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from gateway.alerts.situation import Saved
 
-_YEAR_S = 365 * 86400.0
+YEAR_S = 365 * 86400.0
 _USUAL_LOSS, _WORST_LOSS = 0.02, 0.9
 # Until its own reports show otherwise, a radio is taken to fade in rain.
 _RAIN_LOSS, _RAIN_LOSS_REPORTS = 0.3, 5
@@ -13,7 +13,7 @@ _FEWEST_REPORTS_REMEMBERED = 30
 # A longer gap is an outage, which says nothing of single losses.
 _LONGEST_RUN_OF_LOSSES = 5
 # A new site starts at four outages a year for each sensor, and its own soon outweigh that.
-_FIRST_OUTAGES, _FIRST_WATCHED_S = 0.25, _YEAR_S / 16
+_FIRST_OUTAGES, _FIRST_WATCHED_S = 0.25, YEAR_S / 16
 _OUTAGES_COUNT_FOR_S = 90 * 86400.0
 _OUTAGE_CHANCE = 1e-4
 
@@ -44,7 +44,7 @@ class Bus:
     def outages_a_year(self) -> float:
         """For each sensor."""
         watched_s = self.saved.get("watched_s", 0.0) + _FIRST_WATCHED_S
-        return float((self.saved.get("outages", 0.0) + _FIRST_OUTAGES) * _YEAR_S / watched_s)
+        return float((self.saved.get("outages", 0.0) + _FIRST_OUTAGES) * YEAR_S / watched_s)
 
     def longest_outage_s(self, now: float) -> float:
         """Of those that have lately ended by themselves."""
@@ -104,7 +104,7 @@ class Presence:
 
     def runs_a_year(self, loss: float) -> float:
         """How often lost reports alone would make it miss so many in a row."""
-        return _YEAR_S / self.spacing_s * loss**self.misses
+        return YEAR_S / self.spacing_s * loss**self.misses
 
     def hear(self, now: float) -> None:
         if self.misses > 1 and "went_alone" not in self.saved:

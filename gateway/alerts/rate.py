@@ -30,10 +30,10 @@ class RateRule:
         per_h = abs(rate.velocity) * 3600 if rate else 0.0
         self._raise_mode(time, per_h - usual_per_h)
         # A twitch is fast too, so speed alone is no alarm until the ground has gone some way.
-        if sensor.motion.moved.since_rest < sensor.limits.advisory:
-            del limits["alarm"]
+        has_gone_far = sensor.motion.moved.since_rest >= sensor.limits.advisory
+        open_limits = {lv: limit for lv, limit in limits.items() if has_gone_far or lv != "alarm"}
         counts = rate is not None and (rate.is_clear or before is not None)
-        own = situation.judge(name, "rate", per_h if counts else 0.0, limits)
+        own = situation.judge(name, "rate", per_h if counts else 0.0, open_limits)
         self._saved.put("seen_until", time + rate.seconds / 2 if rate and own else None)
         if own is None:
             said = f"{situation.places.label(name, depth_m)} has slowed."
@@ -41,8 +41,7 @@ class RateRule:
         elif rate:
             if rank(own) > rank(before):
                 situation.rechecks.rouse(name, time)
-            limit = by_level(sensor.rates_per_h)[own] + usual_per_h
-            self._hold(time, own, rate, limit, depth_m)
+            self._hold(time, own, rate, limits[own], depth_m)
 
     def _raise_mode(self, time: float, per_h: float) -> None:
         """Creep too small for an alert is still worth watching more closely."""

@@ -82,9 +82,10 @@ class Rules:
         """Weigh jumps and losses against their neighbours, once a whole sample is in."""
         missed, self.silence.missed = self.silence.missed, []
         jumped, self._jumped = self._jumped, []
-        for name in dict.fromkeys(jumped + missed):
+        due = dict.fromkeys(jumped, False) | dict.fromkeys(missed, True)
+        for name, is_missing in due.items():
             try:
-                self._judge_place(name, name in missed, now)
+                self._judge_place(name, is_missing, now)
             except Exception:  # noqa: BLE001  As above.
                 self.report_fault(name, "The judgement of its place", now)
 

@@ -24,3 +24,7 @@ def clock(site: Identity, time: float, now: float) -> str:
 
 def confirmed_by(sensors: list[str]) -> str:
     return f" Confirmed by {', '.join(sensors)}." if sensors else ""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s".replace("ys", "ies")

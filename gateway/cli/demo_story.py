@@ -8,7 +8,7 @@ from datetime import datetime
 
 from gateway.lines import Line, incident_text, printable
 from gateway.ops.digest import Playback
-from gateway.records import LEVELS, Json, iso_time
+from gateway.records import LEVELS, Json, iso_time, unix_time
 
 # What stands for all the readings, a few times in each story.
 _SAMPLED = {
@@ -64,7 +64,7 @@ class Story:
             "slip_time": None if self._slip_time is None else iso_time(self._slip_time),
             "against_truth": [
                 {key: line[key] for key in ("time", "sensor", "channel", "value", "unit")}
-                | {"truth": round(truth(sensor, channel, _seconds(line["time"])), 2)}
+                | {"truth": round(truth(sensor, channel, unix_time(line["time"])), 2)}
                 for (sensor, channel), line in sorted(self._last_before_slip.items())
             ],
         }
@@ -73,7 +73,7 @@ class Story:
         self._counts["flagged"] += bool(line["quality"])
         if line["value"] is None:
             return None
-        key, time = (line["sensor"], line["channel"]), _seconds(line["time"])
+        key, time = (line["sensor"], line["channel"]), unix_time(line["time"])
         if line["channel"] == "rain":
             self._rain_mm += line["value"]
         standing = self._slip_time is None or time < self._slip_time
@@ -144,10 +144,6 @@ def _outcome(slip_time: str | None, alarm_time: str | None) -> str:
         return "none"
     if alarm_time is None:
         return f"{slip_time}, with no alarm"
-    lead_min = (_seconds(slip_time) - _seconds(alarm_time)) / 60
+    lead_min = (unix_time(slip_time) - unix_time(alarm_time)) / 60
     side = "before" if lead_min > 0 else "after"
     return f"{slip_time}; the first alarm came {abs(lead_min):.0f} min {side} it"
-
-
-def _seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()

@@ -10,14 +10,14 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from gateway.alerts.words import counted
 from gateway.clock import Clock
 from gateway.lines import Line, human, printable
 from gateway.ops.digest import Digest
 from gateway.ops.sites import WatchedSite
 from gateway.ops.standing import urgency
 from gateway.ops.watcher import Watcher
-from gateway.records import iso_time
-from gateway.remote.requests import unix_time
+from gateway.records import iso_time, unix_time
 
 _STYLES = {"alarm": "bold white on red", "warning": "bold yellow", "advisory": "cyan"}
 _RECENT = 3
@@ -78,14 +78,14 @@ class Board(logging.Handler):
 
     def _heading(self, alerts: list[Line], sites: int, now: float) -> Iterator[Text]:
         levels = [alert["level"] for alert in alerts]
-        counts = [_counted(levels.count(level), level) for level in _STYLES if level in levels]
+        counts = [counted(levels.count(level), level) for level in _STYLES if level in levels]
         summary = ", ".join(counts) or "no alerts"
-        yield Text(f"{iso_time(round(now))}  {_counted(sites, 'site')}, {summary}", "bold")
+        yield Text(f"{iso_time(round(now))}  {counted(sites, 'site')}, {summary}", "bold")
         feed, webhook = self._watcher.feed, self._watcher.webhook
         if feed.problem:
             yield Text(f"NOT LIVE. {printable(feed.problem)}", _STYLES["alarm"])
         if webhook and webhook.problem:
-            waiting = _counted(webhook.waiting(), "alert")
+            waiting = counted(webhook.waiting(), "alert")
             yield Text(f"Webhook failing, {waiting} waiting: {webhook.problem}", _STYLES["warning"])
 
     def _alert(self, alert: Line, now: float) -> Iterator[Text]:
@@ -137,11 +137,7 @@ def _site_table(sites: list[WatchedSite], room: int, now: float) -> Iterator[Tex
     for place, cells in enumerate(table):
         yield Text("  ".join(map(str.ljust, cells, widths)).rstrip(), "" if place else "bold")
     if len(shown) < len(sites):
-        yield Text(f"and {_counted(len(sites) - len(shown), 'more site')}", "dim")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s".replace("ys", "ies")
+        yield Text(f"and {counted(len(sites) - len(shown), 'more site')}", "dim")
 
 
 def _span(seconds: float) -> str:

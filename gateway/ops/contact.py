@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gateway.lines import Line
-from gateway.records import LEVELS, Level, iso_time
-from gateway.remote.requests import unix_time
+from gateway.records import LEVELS, Level, iso_time, unix_time
 
 _MOVEMENT_RULES = ("movement", "rate", "collapse", "shear")
 _WATER_RULES = ("rain", "stability", "pore_pressure")

@@ -4,8 +4,7 @@ from collections import Counter
 
 from gateway.lines import Line, incident_of
 from gateway.ops.incidents import Incidents
-from gateway.records import LEVELS, Level, rank
-from gateway.remote.requests import unix_time
+from gateway.records import LEVELS, Level, rank, unix_time
 
 _REFRESH_EVERY_S = 600.0
 _LEAST_FORECAST_S = 600.0

@@ -11,8 +11,7 @@ from gateway.ops.messages import decode
 from gateway.ops.repeats import Repeats
 from gateway.ops.sites import WatchedSite, cleared
 from gateway.ops.standing import urgency
-from gateway.records import Json, Level, iso_time
-from gateway.remote.requests import unix_time
+from gateway.records import Json, Level, iso_time, unix_time
 
 # Stands for every site, in the alert that the broker cannot be reached.
 EVERY_SITE = "*"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gateway.lines import Line
-from gateway.remote.requests import unix_time
+from gateway.records import unix_time
 
 _MOST_GAPS = 100
 _MOST_TRIES = 3

@@ -7,8 +7,7 @@ only brings fresher figures, and a broker's access rules may leave it out.
 from collections.abc import Callable, Iterable
 
 from gateway.lines import Line, incident_of
-from gateway.records import Json
-from gateway.remote.requests import unix_time
+from gateway.records import Json, unix_time
 
 _MOST_INCIDENTS = 500
 

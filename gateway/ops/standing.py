@@ -2,8 +2,7 @@
 
 from gateway.lines import Line
 from gateway.ops.memory import Memory
-from gateway.records import LEVELS
-from gateway.remote.requests import unix_time
+from gateway.records import LEVELS, unix_time
 
 _MOST_ALERTS = 500
 

@@ -6,11 +6,11 @@ from functools import partial
 from config.errors import InputError, SlopewatchError
 from gateway.clock import Clock
 from gateway.host import Host
-from gateway.records import iso_time
+from gateway.records import iso_time, unix_time
 from gateway.remote import actions, keys
 from gateway.remote.allowance import Allowance
 from gateway.remote.ledger import Ledger
-from gateway.remote.requests import Request, unix_time
+from gateway.remote.requests import Request
 from gateway.remote.signing import Envelope, unseal
 
 log = logging.getLogger(__name__)

@@ -1,23 +1,16 @@
 """All that ops can ask of a gateway. An unknown field is an error: it might have been a limit."""
 
-from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from config.values import Name
-from gateway.records import Level
+from gateway.records import Level, unix_time
 from gateway.uplink import MOST_RECORDS_RESENT
 
 ID_PATTERN = r"^[A-Za-z0-9_-]{8,64}$"
 LONGEST_LIFE_S = 7 * 86400
 LONGEST_HOLD_S = 3 * 86400
-
-
-def unix_time(text: str) -> float:
-    if not text.endswith("Z"):
-        raise ValueError("a time is not in UTC")
-    return datetime.fromisoformat(text).timestamp()
 
 
 def _utc(text: str) -> str:
